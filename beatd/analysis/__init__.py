@@ -1,0 +1,1 @@
+"""Samples in, events out: no thread, clock, device or socket."""

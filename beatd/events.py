@@ -1,0 +1,64 @@
+"""What the analysis reports. Times are stream time: seconds of audio since the first sample."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+HitGroup = Literal["low", "mid", "high"]
+
+
+class State(StrEnum):
+    """What the tracker is doing. Beats go out only when locked or holding."""
+
+    NO_INPUT = "no-input"
+    SILENT = "silent"
+    SEARCHING = "searching"
+    LOCKED = "locked"
+    HOLDING = "holding"
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    """A predicted beat, reported shortly before `time_s`."""
+
+    time_s: float
+    index: int  # rises by one with each beat, and never restarts
+    place: int  # in the bar; 1 is the downbeat
+    beats_per_bar: int
+    bpm: float
+    confidence: float  # 0..1
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    """A drum stroke that has just been heard in one group of subbands."""
+
+    time_s: float
+    group: HitGroup
+    strength: float  # above 0, up to 1
+
+
+@dataclass(frozen=True, slots=True)
+class StateChange:
+    """The tracker has entered `state`."""
+
+    time_s: float
+    state: State
+
+
+Event = Beat | Hit | StateChange
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """The analysis at one moment, for displays and for senders that run ahead of the beat."""
+
+    time_s: float = 0.0
+    state: State = State.NO_INPUT
+    level_dbfs: float = -120.0
+    clipping: bool = False
+    confidence: float = 0.0
+    tempo_locked: bool = False  # by the operator
+    # The first beat not yet reported. Its time and place may still move; later beats follow
+    # it at its BPM. None unless locked or holding.
+    next_beat: Beat | None = None
