@@ -1,0 +1,1 @@
+"""Where audio comes from, and when each chunk of it happened."""

@@ -1,0 +1,65 @@
+import os
+
+# Before numpy loads: idle BLAS threads spin, and would disturb the live tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.audio.cards import FakeCards
+from tests.live import Daemon, Receiver
+from tests.pulse import PulseServer
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(tmp_path, monkeypatch):
+    """Keep the settings that a developer has saved out of the tests, and the other way round."""
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
+
+
+@pytest.fixture
+def pulse(monkeypatch):
+    with PulseServer() as server:
+        for name, value in server.environment.items():
+            monkeypatch.setenv(name, value)
+        yield server
+
+
+@pytest.fixture
+def cards(tmp_path, monkeypatch):
+    """Puts a fake PortAudio in the real one's place, for this process and those it starts."""
+    fake = FakeCards(tmp_path)
+    monkeypatch.syspath_prepend(fake.MODULE_FOLDER)
+    monkeypatch.setenv("PYTHONPATH", str(fake.MODULE_FOLDER), prepend=os.pathsep)
+    monkeypatch.setenv("FAKE_CARDS", str(fake.path))
+    return fake
+
+
+@pytest.fixture
+def osc_in():
+    with Receiver() as receiver:
+        yield receiver
+
+
+@pytest.fixture
+def start_daemon():
+    """Starts `beatd run` with the given arguments, and ends it after the test."""
+    started = []
+
+    def start(*arguments, **options):
+        started.append(Daemon(*arguments, **options))
+        return started[-1]
+
+    yield start
+    for daemon in started:
+        daemon.close()
+        print(daemon.log)
