@@ -1,0 +1,176 @@
+"""Decides when to lock, what to hold through a breakdown, and when to let go.
+
+The listener's guess may jump at any moment. The grid that beats are sent on must not, so a guess
+that disagrees has to last, and the longer the better the grid still explains what is heard.
+"""
+
+import math
+
+from beatd.analysis.grid import LONG_FITS, Grid, fit, sixteenth_share, support
+from beatd.analysis.history import OnsetHistory
+from beatd.analysis.listener import Guess
+
+SAME_TEMPO = 0.06  # relative difference of periods
+SAME_PHASE = 0.14  # of a beat
+MIN_BELIEF = 0.5
+MIN_STROKES = 3  # in the last RECENT_S, for a guess to be credible
+RECENT_S = 2.5
+EARLIEST_LOCK_S = 2.0  # after the sound begins
+LATEST_LOCK_S = 4.4  # a credible guess is taken by now, however uncertain
+LOCK_CERTAINTY = 0.85
+SETTLED_S = 0.5  # for which a guess must have stood
+# How long a disagreeing guess must last.
+PATIENCE_S = 0.3
+PATIENCE_STILL_FITTING_S = 4.0
+PATIENCE_TAPPED_S = 4.0
+STILL_FITTING = 0.4  # share of the peaks on the grid's sixteenths
+STEADY = 0.5
+BREAKDOWN_SHARE = 0.2  # of the usual support
+BPM_FOLLOWING = (0.25, 0.4, 0.6)  # a beat, by the number of long fits passed
+BPM_DEADBAND = (0.6, 0.06, 0.02)
+
+
+def agree(grid: Grid, other: Grid) -> bool:
+    """Tell whether `other` has the tempo of `grid`, and its beat zero on one of that grid's."""
+    position = grid.position(other.beat_s)
+    return same_tempo(grid, other) and abs(position - round(position)) < SAME_PHASE
+
+
+def same_tempo(grid: Grid, other: Grid) -> bool:
+    return abs(other.period_s / grid.period_s - 1) < SAME_TEMPO
+
+
+class Follower:
+    """Keeps `grid`, which is None until locked, on the music."""
+
+    def __init__(self, history: OnsetHistory, hold_s: float) -> None:
+        self._history = history
+        self.hold_s = hold_s
+        self.grid: Grid | None = None
+        self.number = 0  # of the grid's beat zero, counted since the lock
+        self.bpm = self._smooth_bpm = 0.0
+        self.confidence = 0.0
+        self.holding = False
+        self.locks = 0  # rises whenever the count of beats starts afresh
+        self.pieces = 0  # rises when the tempo is a new one too
+        self.tempo_since_s = 0.0
+        self.fixed_period_s: float | None = None  # the operator has locked the tempo
+        self._pinned = False  # the operator has set the phase
+        self._last_guess = Grid(0.0, 1.0)
+        self._reviewed_s = self._sound_since_s = self._guess_since_s = self._heard_s = 0.0
+        self._doubt = self._steadiness = self._usual_support = 0.0
+
+    def let_go(self, now_s: float) -> None:
+        """Drop the grid and search again."""
+        self.grid, self.holding, self.confidence = None, False, 0.0
+        self._sound_since_s = self._guess_since_s = now_s
+
+    def pin(self, grid: Grid, now_s: float) -> None:
+        """Take the operator's grid, and keep to it for as long as the music fits it."""
+        self._lock(grid, now_s)
+        self._pinned = True
+
+    def review(self, guess: Guess, now_s: float) -> bool:
+        """Take the listener's latest guess; return whether a beat has passed since last time."""
+        elapsed_s, self._reviewed_s = min(now_s - self._reviewed_s, 0.25), now_s
+        if not agree(self._last_guess, guess.grid):
+            self._guess_since_s = now_s
+        self._last_guess = guess.grid
+        if self.grid is None:
+            self._search(guess, now_s)
+        elif agree(self.grid, guess.grid):
+            self._doubt *= 0.5
+        else:
+            self._doubt += elapsed_s / self._patience_s(self.grid, guess, now_s)
+            if self._doubt >= 1 and now_s > self._guess_since_s:
+                self._lock(fit(guess.grid, None, self._history)[0], now_s)
+        if self.grid is None:
+            return False
+        passed = math.floor(self.grid.position(now_s - 0.07))  # its peak has been heard by then
+        if passed < 1:
+            return False
+        self.number += passed
+        self._follow(Grid(self.grid.time_s(passed), self.grid.period_s), guess, now_s)
+        return self.grid is not None
+
+    def _is_credible(self, guess: Guess, now_s: float) -> bool:
+        return (
+            guess.belief > MIN_BELIEF
+            and len(self._history.peaks_since(now_s - RECENT_S)[0]) >= MIN_STROKES
+        )
+
+    def _search(self, guess: Guess, now_s: float) -> None:
+        if not self._is_credible(guess, now_s):
+            self._guess_since_s = now_s
+        heard_s, stood_s = now_s - self._sound_since_s, now_s - self._guess_since_s
+        certain = guess.certainty > LOCK_CERTAINTY and heard_s > EARLIEST_LOCK_S
+        if stood_s > SETTLED_S and (certain or heard_s > LATEST_LOCK_S):
+            self._lock(fit(guess.grid, None, self._history)[0], now_s)
+            self.confidence = guess.certainty
+
+    def _patience_s(self, grid: Grid, guess: Guess, now_s: float) -> float:
+        """Return how long a guess like this one must last to replace the grid."""
+        if not self._is_credible(guess, now_s) or (
+            self.fixed_period_s and not same_tempo(grid, guess.grid)
+        ):
+            return math.inf
+        if self._steadiness < STEADY and not self._pinned:
+            return PATIENCE_S
+        peaks = self._history.peaks_since(now_s - RECENT_S)
+        if sixteenth_share(grid, peaks) > STILL_FITTING:
+            return math.inf if self._pinned else PATIENCE_STILL_FITTING_S
+        return PATIENCE_TAPPED_S if self._pinned else PATIENCE_S
+
+    def _lock(self, grid: Grid, now_s: float) -> None:
+        grid = Grid(grid.beat_s, self.fixed_period_s or grid.period_s)
+        if self.grid is None or not same_tempo(self.grid, grid):
+            self.pieces += 1
+            self.tempo_since_s = now_s
+        self.locks += 1
+        # Start a beat back, so that the beat under way is followed and counted like any other.
+        self.grid, self.number = (
+            Grid(grid.time_s(math.floor(grid.position(now_s)) - 1), grid.period_s),
+            0,
+        )
+        self.bpm = self._smooth_bpm = 60 / grid.period_s
+        self._doubt = self._steadiness = self._usual_support = 0.0
+        self._heard_s, self._pinned, self.holding = now_s, False, False
+
+    def _follow(self, grid: Grid, guess: Guess, now_s: float) -> None:
+        """Refit the grid, just renumbered to the latest beat, unless the beat has dropped out."""
+        agreed = agree(grid, guess.grid)
+        recent_support = support(grid, self._history.peaks_since(grid.time_s(-2.25)))
+        faint = recent_support <= BREAKDOWN_SHARE * self._usual_support
+        credible = self._is_credible(guess, now_s)
+        self.holding = faint and (self._steadiness > STEADY or not credible)
+        certainty = guess.certainty if agreed else 0.3 * guess.certainty
+        self.confidence += 0.3 * (certainty * (0.3 if self.holding else 1) - self.confidence)
+        if credible and not self.holding:
+            self._heard_s = now_s
+        if now_s - self._heard_s > max(self.hold_s, RECENT_S) and not (
+            self.fixed_period_s or self._pinned
+        ):
+            self.let_go(now_s)
+        elif self.holding:
+            self.grid = grid
+            self._usual_support *= 0.98  # a quieter passage becomes the norm in time
+        else:
+            self._usual_support += 0.1 * (recent_support - self._usual_support)
+            self.grid = self._refitted(
+                grid, guess.grid.near(grid.beat_s) if agreed and not self._pinned else grid
+            )
+
+    def _refitted(self, grid: Grid, rough: Grid) -> Grid:
+        fitted, long_fits = fit(rough, grid, self._history)
+        if not long_fits and self._steadiness > STEADY:
+            # Music that has kept time is more likely in a fill than changing its tempo.
+            fitted = Grid(grid.beat_s + 0.2 * (fitted.beat_s - grid.beat_s), grid.period_s)
+        self._steadiness += (0.15 if long_fits else 0.2) * (
+            long_fits / len(LONG_FITS) - self._steadiness
+        )
+        if self.fixed_period_s:
+            return Grid(fitted.beat_s, self.fixed_period_s)
+        self._smooth_bpm += BPM_FOLLOWING[long_fits] * (60 / fitted.period_s - self._smooth_bpm)
+        if abs(self._smooth_bpm - self.bpm) > BPM_DEADBAND[long_fits]:
+            self.bpm = self._smooth_bpm
+        return fitted

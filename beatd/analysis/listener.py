@@ -1,0 +1,126 @@
+"""Hears each frame, and on request offers its best rough guess at the beat."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beatd.analysis import network
+from beatd.analysis.bars import Accents
+from beatd.analysis.grid import Grid
+from beatd.analysis.history import OnsetHistory
+from beatd.analysis.onsets import ONSET_METHODS
+from beatd.analysis.phase_filter import PhaseFilter
+from beatd.analysis.settings import AnalysisSettings
+from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME, Doubles, Floats, band_centres_hz
+from beatd.analysis.subbands import Subbands
+from beatd.analysis.tempo import TEMPO_METHODS
+from beatd.analysis.tempo.candidates import CANDIDATES_BPM
+
+# Weights of the evidence for a tempo, in log-likelihood a second.
+SALIENCE_WEIGHT = 1.0
+NETWORK_TEMPO_WEIGHT = 1.0
+PRIOR_WEIGHT = 0.5
+PRIOR_WEIGHT_ALONE = 2.5
+USUAL_BPM = 118.0
+PERIODICITY_HOPS = 260  # 3 s
+HARMONY_HZ = 1500.0
+
+
+class Guess(NamedTuple):
+    grid: Grid  # counted from its latest beat
+    belief: float  # 0..1 that the sound has a beat at all
+    certainty: float  # 0..1 that this is the beat
+
+
+def _softmax(logits: Floats) -> list[float]:
+    odds = np.exp(logits).tolist()
+    total = sum(odds)
+    return [odd / total for odd in odds]
+
+
+class Listener:
+    """Runs the onset method, the network and the phase filter, and consults the tempo method."""
+
+    def __init__(self, settings: AnalysisSettings) -> None:
+        self.history = OnsetHistory(settings.bands)
+        self._filter = PhaseFilter(settings.learned)
+        self._accents = Accents()
+        self.configure(settings)
+        tempo_classes = np.log(network.TEMPI_BPM)
+        self._tempo_resampling = np.array(
+            [
+                np.interp(np.log(CANDIDATES_BPM), tempo_classes, row)
+                for row in np.eye(len(tempo_classes))
+            ]
+        )
+
+    def configure(self, settings: AnalysisSettings) -> None:
+        """Change methods, keeping what has been heard."""
+        self._onset = ONSET_METHODS[settings.onset](settings)
+        self._tempo = TEMPO_METHODS[settings.tempo]()
+        self._network = network.Network(settings.bands) if settings.learned else None
+        self._filter.set_learned(settings.learned)
+        self._harmony_bands = int(np.searchsorted(band_centres_hz(settings.bands), HARMONY_HZ))
+        prior_weight = PRIOR_WEIGHT if settings.learned else PRIOR_WEIGHT_ALONE
+        self._prior = -prior_weight * np.log2(CANDIDATES_BPM / USUAL_BPM) ** 2
+        if self.history.band_rises.shape[1] != settings.bands:
+            self.history.set_bands(settings.bands)
+
+    def hear(self, subbands: Subbands, now_s: float) -> None:
+        """Take the frame that ends at `now_s`."""
+        onsets = self.history.add(
+            self._onset.process(subbands), subbands.rises, now_s - self._onset.delay_s
+        )
+        if self._network:
+            self._network.process(subbands.features)
+        self._filter.process(onsets, self._network.logits if self._network else None)
+
+    def miss(self, now_s: float) -> None:
+        """Pass over a frame that was lost."""
+        self.history.add([0.0] * HOPS_PER_FRAME, np.zeros(1, np.float32), now_s)
+        self._filter.coast()
+
+    def forget(self) -> None:
+        """Start afresh, as for a new piece."""
+        self._filter.reset()
+        if self._network:
+            self._network.reset()
+
+    def weigh_tempi(self, preference: Doubles) -> None:
+        """Renew the evidence for each candidate tempo, adding the caller's log-likelihoods."""
+        evidence = SALIENCE_WEIGHT * self._tempo.salience(self.history) + self._prior + preference
+        if self._network:
+            chances = np.dot(_softmax(self._network.logits[network.TEMPO]), self._tempo_resampling)
+            evidence += NETWORK_TEMPO_WEIGHT * np.log(chances + 0.01)
+        self._filter.set_tempo_evidence(evidence)
+
+    def guess(self, now_s: float) -> Guess:
+        """Return the likeliest grid as of the frame that ended at `now_s`."""
+        period_s, since_beat_s = self._filter.best()
+        if not self._network:
+            periodicity = self._periodicity(period_s)
+            grid = Grid(now_s - since_beat_s - self._onset.delay_s, period_s)
+            return Guess(grid, min(1.0, 3 * periodicity), periodicity)
+        logits = self._network.logits
+        chances = _softmax(logits[network.PHASE])
+        phase = round(since_beat_s / period_s * len(chances))
+        certainty = sum(chances[(phase + apart) % len(chances)] for apart in range(-2, 3))
+        belief = 1 / (1 + math.exp(-logits.item(network.RHYTHMIC.start)))
+        return Guess(Grid(now_s - since_beat_s - network.BEAT_DELAY_S, period_s), belief, certainty)
+
+    def _periodicity(self, period_s: float) -> float:
+        """Return the envelope's correlation with itself one or two beats earlier."""
+        envelope = self.history.envelope
+        recent = envelope[-PERIODICITY_HOPS:] - envelope[-PERIODICITY_HOPS:].mean()
+        lags = [round(beats * period_s / HOP_S) + slack for beats in (1, 2) for slack in (-1, 0, 1)]
+        shared = max(float(recent.dot(envelope[-PERIODICITY_HOPS - lag : -lag])) for lag in lags)
+        # The constant keeps a pad's faint, regular beating from counting as a pulse.
+        return min(1.0, max(0.0, shared / (float(recent.dot(recent)) + 0.01 * PERIODICITY_HOPS)))
+
+    def place_chances(self, subbands: Subbands) -> list[float]:
+        """Return the chance of each of `BAR_PLACES` for the beat now under way."""
+        if self._network:
+            return _softmax(self._network.logits[network.PLACE])
+        novelty = np.maximum(subbands.excess[:, : self._harmony_bands], 0).mean()
+        return self._accents.chances(float(novelty))

@@ -1,0 +1,24 @@
+"""Onset methods: each turns a frame of subbands into one onset strength a hop."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from beatd.analysis.onsets.energy import EnergyOnset
+from beatd.analysis.onsets.flux import FluxOnset
+from beatd.analysis.onsets.subband import SubbandOnset
+from beatd.analysis.settings import AnalysisSettings, OnsetName
+from beatd.analysis.subbands import Subbands
+
+
+class OnsetMethod(Protocol):
+    delay_s: float  # from a sharp stroke to the end of the hop where its strength peaks
+
+    def process(self, subbands: Subbands) -> list[float]:
+        """Return the finished frame's strengths: never negative, about 1 for a drum stroke."""
+
+
+ONSET_METHODS: dict[OnsetName, Callable[[AnalysisSettings], OnsetMethod]] = {
+    "subband": SubbandOnset,
+    "energy": EnergyOnset,
+    "flux": FluxOnset,
+}

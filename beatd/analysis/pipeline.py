@@ -1,0 +1,161 @@
+"""The one path from samples to events, shared by the daemon, `analyze` and the library."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beatd.analysis.hits import HitDetector
+from beatd.analysis.intake import Intake
+from beatd.analysis.noise import IdleGate, is_idle
+from beatd.analysis.settings import MAX_RATE_HZ, MIN_RATE_HZ, AnalysisSettings
+from beatd.analysis.spectrum import Floats, Spectrum, band_centres_hz
+from beatd.analysis.subbands import Subbands
+from beatd.analysis.tracker import Tracker
+from beatd.events import Event, Reading, State, StateChange
+
+LEVEL_FLOOR_DBFS = -120.0
+LEVEL_SMOOTHING = 0.15  # a step
+CLIPPING_SHOWN_S = 1.0
+BAND_SCALE_DB = 80.0  # `bands` spans this far below full scale
+
+
+class Pipeline:
+    """Pure and causal: the events depend on the samples so far, not on how they were cut."""
+
+    def __init__(self, rate_hz: float, settings: AnalysisSettings) -> None:
+        self.settings = settings
+        self._subbands = Subbands(settings)
+        self._hits = HitDetector(settings)
+        self._gate = IdleGate()
+        self._tracker = Tracker(settings)
+        self._state: State | None = None
+        self._mean_square = 0.0
+        self._clipped_s = -math.inf
+        self._start(rate_hz, 0.0)
+
+    def _start(self, rate_hz: float, start_s: float) -> None:
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise ValueError(
+                f"sample rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz}"
+            )
+        self._rate_hz, self._start_s, self._steps = rate_hz, start_s, 0
+        self._spectrum = Spectrum(rate_hz, self.settings.bands)
+        self._step_s = self._spectrum.step_frames / rate_hz
+        self._intake = Intake(self._spectrum.step_frames)
+
+    @property
+    def time_s(self) -> float:
+        """The stream time at the end of the samples fed so far."""
+        return (
+            self._start_s + self._steps * self._step_s + self._intake.pending_frames / self._rate_hz
+        )
+
+    @property
+    def band_centres_hz(self) -> list[float]:
+        return [float(centre_hz) for centre_hz in band_centres_hz(self.settings.bands)]
+
+    def feed(self, samples: NDArray[np.floating]) -> list[Event]:
+        """Take frames, or frames by channels, and return the events that they bring."""
+        events: list[Event] = []
+        for step in self._intake.steps(samples):
+            self._step(step, events)
+        return events
+
+    def _step(self, step: Floats, events: list[Event]) -> None:
+        subbands, tracker, second_of_frame = self._subbands, self._tracker, self._steps & 1
+        self._steps += 1
+        now_s = self._start_s + self._steps * self._step_s
+        self._mean_square += LEVEL_SMOOTHING * (self._intake.mean_square - self._mean_square)
+        self._spectrum.process(step, subbands.step_energies[second_of_frame])
+        hits = self._hits.process(
+            subbands.newest_energies[second_of_frame], subbands.threshold, now_s, self._gate.idle
+        )
+        events += hits
+        if second_of_frame:
+            subbands.finish_frame()
+            self._gate.update(now_s, max(subbands.mean_rises), self._is_idle)
+            tracker.hear(subbands, self._gate.idle, now_s)
+            self._report_state(now_s, events)
+        if beat := tracker.take_due(now_s):
+            self._report_state(now_s, events)
+            events.append(beat)
+
+    def _is_idle(self) -> bool:
+        return is_idle(self._intake.recent(), self._rate_hz)
+
+    def _report_state(self, now_s: float, events: list[Event]) -> None:
+        if (state := self._tracker.state) is not self._state:
+            self._state = state
+            events.append(StateChange(now_s, state))
+
+    def skip(self, duration_s: float) -> list[Event]:
+        """Move on over lost audio. Phase survives a short gap, but its beats are not reported."""
+        events: list[Event] = []
+        self._start_s += duration_s
+        self._tracker.miss(duration_s, self.time_s)
+        self._report_state(self.time_s, events)
+        return events
+
+    def set_rate(self, rate_hz: float) -> None:
+        """Go on with samples at another rate."""
+        self._start(rate_hz, self.time_s)
+
+    def configure(self, settings: AnalysisSettings) -> None:
+        """Change any settings, keeping the lock."""
+        old, self.settings = self.settings, settings
+        if old.bands != settings.bands:
+            self._spectrum.set_bands(settings.bands)
+        if any(
+            getattr(old, key) != getattr(settings, key)
+            for key in ("bands", "history_s", "c_min", "c_max")
+        ):
+            self._subbands = self._subbands.rebuilt(settings)
+        if old != settings:
+            self._hits = HitDetector(settings)
+        self._tracker.configure(settings, self.time_s)
+
+    def reading(self) -> Reading:
+        """Return the analysis as it stands. Clipping is noticed only if this is called often."""
+        now_s, beat = self.time_s, self._tracker.next_beat
+        if self._intake.is_clipping():
+            self._clipped_s = now_s
+        return Reading(
+            time_s=now_s,
+            state=self._tracker.state,
+            level_dbfs=max(LEVEL_FLOOR_DBFS, 10 * math.log10(self._mean_square + 1e-30)),
+            clipping=now_s - self._clipped_s < CLIPPING_SHOWN_S,
+            confidence=beat.confidence if beat else 0.0,
+            tempo_locked=self._tracker.tempo_locked,
+            next_beat=beat,
+        )
+
+    def bands(self) -> tuple[list[float], list[float]]:
+        """Return each subband's level and its threshold, as 0..1 on one decibel scale."""
+        energies = np.stack(
+            [self._subbands.newest_energies[~self._steps & 1], self._subbands.threshold]
+        )
+        levels, thresholds = (
+            (1 + 10 * np.log10(energies + 1e-30) / BAND_SCALE_DB).clip(0, 1).tolist()
+        )
+        return levels, thresholds
+
+    # The operator's corrections, in stream time. `Tracker` says what each does.
+
+    def tap(self, time_s: float) -> None:
+        self._tracker.tap(time_s, self.time_s)
+
+    def halve(self) -> None:
+        self._tracker.scale_tempo(0.5, self.time_s)
+
+    def double(self) -> None:
+        self._tracker.scale_tempo(2.0, self.time_s)
+
+    def mark_downbeat(self, time_s: float) -> None:
+        self._tracker.mark_downbeat(time_s, self.time_s)
+
+    def nudge(self, shift_s: float) -> None:
+        self._tracker.nudge(shift_s, self.time_s)
+
+    def lock_tempo(self, locked: bool) -> None:
+        self._tracker.lock_tempo(locked)
