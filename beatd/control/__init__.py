@@ -1,0 +1,1 @@
+"""How an operator corrects the daemon in mid-show: by OSC, or from the page."""

@@ -1,0 +1,121 @@
+"""The one set of commands behind OSC input and the page."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from beatd.outputs.sender import Snapshot
+from beatd.outputs.settings import MAX_OFFSET_S
+from beatd.settings import suggestion
+
+MAX_COMMANDS_PER_S = 100
+MAX_NUDGE_S = 0.25
+BPM_LIMITS = (30, 300)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """Everything that the page shows."""
+
+    sender: Snapshot
+    min_bpm: float
+    max_bpm: float
+    sensitivity: float
+    input_name: str = ""  # the device or file, or what is wrong with it
+    dropped_packets: dict[str, int] = field(default_factory=dict)  # by OSC control
+
+
+class Controls(Protocol):
+    """What the daemon offers. Any thread may call it, and it never waits for audio."""
+
+    def tap(self, monotonic_s: float, /) -> None: ...
+    def halve(self) -> None: ...
+    def double(self) -> None: ...
+    def mark_downbeat(self, monotonic_s: float, /) -> None: ...
+    def nudge(self, shift_s: float, /) -> None: ...
+    def lock_tempo(self, locked: bool, /) -> None: ...
+    def set_offset_s(self, offset_s: float, /) -> None: ...
+    def set_range(self, min_bpm: float, max_bpm: float, /) -> None: ...
+    def set_sensitivity(self, sensitivity: float, /) -> None: ...
+    def set_muted(self, muted: bool, /) -> None: ...
+    def status(self) -> Status: ...
+
+    def save(self) -> None:
+        """Keep offset, range and sensitivity for the next start. Raises `OSError`."""
+
+
+class CommandError(ValueError):
+    """A command is unknown, or its values are wrong."""
+
+
+class _Command(NamedTuple):
+    limits: tuple[tuple[float, float], ...]  # of each value; a button has none
+    run: Callable[[Controls, Sequence[float], float], None]  # controls, values, monotonic time
+
+
+_SWITCH = ((0, 255),)  # desks send 1, 127 or 255 for on
+_COMMANDS = {
+    "tap": _Command((), lambda controls, _, at_s: controls.tap(at_s)),
+    "half": _Command((), lambda controls, *_: controls.halve()),
+    "double": _Command((), lambda controls, *_: controls.double()),
+    "downbeat": _Command((), lambda controls, _, at_s: controls.mark_downbeat(at_s)),
+    "save": _Command((), lambda controls, *_: controls.save()),
+    "lock": _Command(_SWITCH, lambda controls, values, _: controls.lock_tempo(values[0] > 0)),
+    "mute": _Command(_SWITCH, lambda controls, values, _: controls.set_muted(values[0] > 0)),
+    "nudge": _Command(
+        ((-MAX_NUDGE_S, MAX_NUDGE_S),), lambda controls, values, _: controls.nudge(values[0])
+    ),
+    "offset": _Command(
+        ((-MAX_OFFSET_S, MAX_OFFSET_S),),
+        lambda controls, values, _: controls.set_offset_s(values[0]),
+    ),
+    "range": _Command(
+        (BPM_LIMITS, BPM_LIMITS),
+        lambda controls, values, _: controls.set_range(values[0], values[1]),
+    ),
+    "sensitivity": _Command(
+        ((0, 1),), lambda controls, values, _: controls.set_sensitivity(values[0])
+    ),
+}
+
+
+def run_command(controls: Controls, name: str, values: Sequence[object], at_s: float) -> None:
+    """Check a command given at monotonic time `at_s`, and carry it out."""
+    if name not in _COMMANDS:
+        raise CommandError(f"unknown command {name[:40]!r}; {suggestion(name[:40], _COMMANDS)}")
+    limits, run = _COMMANDS[name]
+    if not limits and len(values) == 1:
+        # A button sends a value when pressed, and 0 when released.
+        if not _checked(name, values[0], *_SWITCH[0]):
+            return
+        values = ()
+    if len(values) != len(limits):
+        wanted = ("no value", "one number", "two numbers")[len(limits)]
+        raise CommandError(f"{name} takes {wanted}, but got {len(values)}")
+    numbers = [_checked(name, value, *limit) for value, limit in zip(values, limits, strict=True)]
+    if name == "range" and numbers[0] >= numbers[1]:
+        raise CommandError("range: the lower BPM must be below the upper")
+    run(controls, numbers, at_s)
+
+
+def _checked(name: str, value: object, low: float, high: float) -> float:
+    if not isinstance(value, int | float) or not low <= value <= high:
+        raise CommandError(f"{name} takes numbers from {low:g} to {high:g}, not {value!r:.40}")
+    return round(float(value), 6)  # 0.1 arrives as the float32 0.10000000149
+
+
+class RateLimit:
+    """Admits `rate_hz` a second on average, and a second's worth at once."""
+
+    def __init__(self, rate_hz: float = MAX_COMMANDS_PER_S) -> None:
+        self._rate_hz = rate_hz
+        self._credit = float(rate_hz)
+        self._checked_s = 0.0
+
+    def admits(self, now_s: float) -> bool:
+        self._credit = min(self._credit + (now_s - self._checked_s) * self._rate_hz, self._rate_hz)
+        self._checked_s = now_s
+        if self._credit < 1:
+            return False
+        self._credit -= 1
+        return True

@@ -1,0 +1,186 @@
+// Polls the status, and runs the lights from the forecast so that Wi-Fi delay does not move them.
+
+const POLL_MS = 100;
+const TIMEOUT_MS = 2000;
+const CLIPPING_HOLD_MS = 2000;
+const CLOCK_SAMPLES = 30;
+const LIT_SHARE_OF_BEAT = 0.6;
+
+const byId = (id) => document.getElementById(id);
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
+
+let status = null;
+let clockSamples = [];
+let clippedMs = -Infinity;
+let commandMs = -Infinity;
+let noticeTimer;
+
+// The daemon's clock at a time of ours, by the quickest of the recent round trips.
+function daemonClock(localMs) {
+  const best = clockSamples.reduce((a, b) => (b.tripMs < a.tripMs ? b : a));
+  return localMs / 1000 + best.aheadS;
+}
+
+async function poll() {
+  const askedMs = performance.now();
+  try {
+    const response = await fetch("status", { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    if (response.status === 401) location.replace("./");
+    status = await response.json();
+    const tripMs = performance.now() - askedMs;
+    clockSamples.push({ tripMs, aheadS: status.clock_s - (askedMs + tripMs / 2) / 1000 });
+    clockSamples = clockSamples.slice(-CLOCK_SAMPLES);
+    showStatus();
+    // An answer that crossed with a command would undo what the operator has just set.
+    if (askedMs > commandMs + 300) showSettings();
+  } catch {
+    status = null;
+    clockSamples = [];
+    byId("state").textContent = "no connection";
+    byId("bpm").textContent = "–";
+  }
+  document.body.classList.toggle("offline", !status);
+  setTimeout(poll, status && !document.hidden ? POLL_MS : 1000);
+}
+
+function showStatus() {
+  byId("state").textContent = status.state.replace("-", " ") + (status.muted ? ", muted" : "");
+  byId("state").className = status.muted ? "muted" : status.state;
+  byId("confidence").textContent = `confidence ${Math.round(status.confidence * 100)} %`;
+  byId("bpm").textContent = status.bpm?.toFixed(1) ?? "–";
+  byId("input").textContent = status.input;
+  byId("level-text").textContent = `${Math.round(status.level_dbfs)} dBFS`;
+  byId("level").style.width = `${status.level * 100}%`;
+  if (status.clipping) clippedMs = performance.now();
+  const isClipping = performance.now() - clippedMs < CLIPPING_HOLD_MS;
+  byId("clipping").hidden = !isClipping;
+  document.body.classList.toggle("clipping", isClipping);
+  byId("lock").setAttribute("aria-pressed", status.tempo_locked);
+  byId("lock").textContent = status.tempo_locked ? "Release tempo" : "Lock tempo";
+  byId("mute").setAttribute("aria-pressed", status.muted);
+  byId("mute").textContent = status.muted ? "Unmute" : "Mute";
+  showBands();
+  showTargets();
+}
+
+function showSettings() {
+  const values = {
+    offset: Math.round(status.offset_s * 1000),
+    sensitivity: Math.round(status.sensitivity * 100),
+    "min-bpm": status.min_bpm,
+    "max-bpm": status.max_bpm,
+  };
+  for (const [id, value] of Object.entries(values)) {
+    if (!byId(id).parentNode.querySelector("input:focus")) byId(id).value = value;
+  }
+}
+
+function showBands() {
+  const canvas = byId("bands");
+  const width = (canvas.width = canvas.clientWidth * devicePixelRatio);
+  const height = (canvas.height = canvas.clientHeight * devicePixelRatio);
+  const pen = canvas.getContext("2d");
+  const step = width / status.bands.length;
+  const [over, under, mark] = ["--beat", "--line", "--dim"].map(colour);
+  status.bands.forEach((level, band) => {
+    const threshold = status.thresholds[band];
+    pen.fillStyle = level > threshold ? over : under;
+    pen.fillRect(band * step, height * (1 - level), step * 0.8, height * level);
+    pen.fillStyle = mark;
+    pen.fillRect(band * step, height * (1 - threshold), step * 0.8, 1.5 * devicePixelRatio);
+  });
+}
+
+function fillWith(parent, tag, count) {
+  while (parent.children.length < count) parent.append(document.createElement(tag));
+  while (parent.children.length > count) parent.lastChild.remove();
+  return [...parent.children];
+}
+
+function showTargets() {
+  fillWith(byId("targets"), "li", status.targets.length).forEach((row, number) => {
+    const { name, ok, detail, late_beats: late } = status.targets[number];
+    row.textContent = `${name}: ${detail || "sending"}${late ? `; late beats dropped: ${late}` : ""}`;
+    row.className = ok ? "" : "failing";
+  });
+  const dropped = Object.entries(status.dropped_packets)
+    .filter(([, count]) => count)
+    .map(([cause, count]) => `${count} ${cause.replace("_", " ")}`);
+  byId("dropped").textContent = dropped.length ? `Control packets dropped: ${dropped.join(", ")}` : "";
+}
+
+function showLights() {
+  const next = status?.next_beat;
+  const count = next?.beats_per_bar ?? 4;
+  let lit = -1;
+  if (next) {
+    const beats = ((daemonClock(performance.now()) - next.clock_s) * status.bpm) / 60;
+    const whole = Math.floor(beats);
+    if (beats - whole < LIT_SHARE_OF_BEAT) lit = (((next.count - 1 + whole) % count) + count) % count;
+  }
+  fillWith(byId("lights"), "div", count).forEach((light, place) => {
+    light.classList.toggle("on", place === lit);
+  });
+  requestAnimationFrame(showLights);
+}
+
+function notify(text) {
+  byId("notice").textContent = text;
+  byId("notice").hidden = false;
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => (byId("notice").hidden = true), 4000);
+}
+
+async function send(command, body = {}) {
+  commandMs = performance.now();
+  try {
+    const response = await fetch(`control/${command}`, {
+      method: "POST",
+      body: JSON.stringify(body),
+      signal: AbortSignal.timeout(5 * TIMEOUT_MS),
+    });
+    if (!response.ok) notify(await response.text());
+    return response.ok;
+  } catch {
+    notify("beatd does not answer");
+    return false;
+  }
+}
+
+function sendSetting(command, inputs, divisor) {
+  const wrong = inputs.find((input) => !input.checkValidity());
+  if (wrong) notify(wrong.validationMessage);
+  else send(command, { values: inputs.map((input) => input.valueAsNumber / divisor) });
+}
+
+for (const button of document.querySelectorAll("[data-timed]")) {
+  const press = (event) =>
+    send(button.dataset.timed, status ? { clock_s: daemonClock(event.timeStamp) } : {});
+  // The beat is where the finger lands. A click comes when it lifts, or from the keyboard.
+  button.addEventListener("pointerdown", press);
+  button.addEventListener("click", (event) => event.detail === 0 && !event.pointerType && press(event));
+}
+for (const button of document.querySelectorAll("[data-command]")) {
+  const { command, value } = button.dataset;
+  button.addEventListener("click", () => send(command, { values: value ? [Number(value)] : [] }));
+}
+for (const button of document.querySelectorAll("[data-step]")) {
+  button.addEventListener("click", () => {
+    const input = byId(button.dataset.step);
+    const stepped = input.valueAsNumber + Number(button.dataset.by);
+    input.value = Math.min(Math.max(stepped, input.min), input.max);
+    input.dispatchEvent(new Event("change"));
+  });
+}
+for (const id of ["lock", "mute"]) {
+  const isOn = () => byId(id).getAttribute("aria-pressed") === "true";
+  byId(id).addEventListener("click", () => send(id, { values: [isOn() ? 0 : 1] }));
+}
+byId("offset").addEventListener("change", () => sendSetting("offset", [byId("offset")], 1000));
+byId("sensitivity").addEventListener("change", () => sendSetting("sensitivity", [byId("sensitivity")], 100));
+const range = [byId("min-bpm"), byId("max-bpm")];
+for (const input of range) input.addEventListener("change", () => sendSetting("range", range, 1));
+byId("save").addEventListener("click", async () => (await send("save")) && notify("Saved"));
+
+poll();
+showLights();

@@ -1,0 +1,37 @@
+"""The status as JSON, for the page and for anyone's scripts."""
+
+from dataclasses import asdict
+
+from beatd.control.commands import Status
+from beatd.outputs.osc import level_share
+
+
+def status_report(status: Status) -> dict[str, object]:
+    sender, reading, beat = status.sender, status.sender.reading, status.sender.next_beat
+    levels, thresholds = sender.bands or ([], [])
+    return {
+        "clock_s": round(sender.clock_s, 4),
+        "input": status.input_name,
+        "state": reading.state.value,
+        "bpm": beat and round(beat.bpm, 2),
+        "confidence": round(reading.confidence, 3),
+        "level": round(level_share(reading.level_dbfs), 3),
+        "level_dbfs": round(reading.level_dbfs, 1),
+        "clipping": bool(reading.clipping),
+        "next_beat": beat
+        and {
+            "clock_s": round(beat.time_s, 4),
+            "count": beat.position % beat.beats_per_bar + 1,
+            "beats_per_bar": beat.beats_per_bar,
+        },
+        "bands": [round(level, 3) for level in levels],
+        "thresholds": [round(threshold, 3) for threshold in thresholds],
+        "tempo_locked": reading.tempo_locked,
+        "muted": sender.muted,
+        "offset_s": sender.offset_s,
+        "min_bpm": status.min_bpm,
+        "max_bpm": status.max_bpm,
+        "sensitivity": status.sensitivity,
+        "targets": [asdict(target) for target in sender.targets],
+        "dropped_packets": status.dropped_packets,
+    }

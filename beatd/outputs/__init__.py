@@ -1,0 +1,1 @@
+"""Everything that leaves the daemon: the sender, and the protocols it speaks."""

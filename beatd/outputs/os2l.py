@@ -1,0 +1,118 @@
+"""OS2L: one JSON object a beat, over TCP to the lighting program."""
+
+import contextlib
+import fcntl
+import json
+import select
+import socket
+import sys
+import termios
+import threading
+
+from beatd.outputs.follower import Follower, Tick
+from beatd.outputs.output import Output
+from beatd.outputs.resolve import ResolveError, resolve
+from beatd.outputs.settings import Os2lTarget, join_host_port
+
+RETRY_S = 1.0
+_CONNECT_TIMEOUT_S = 2.0
+_DELAYED_ACK_S = 0.25  # a healthy receiver may wait 200 ms before it acknowledges
+# The kernel then gives the connection up, and with it the old beat that it keeps resending.
+_UNACKNOWLEDGED_LIMIT_MS = 1000
+_READ_PAUSE_S = 0.01  # so that a talkative receiver cannot keep the interpreter busy
+
+
+class Os2lOutput(Output):
+    """The sender's thread writes. A thread of its own connects, and discards the replies."""
+
+    def __init__(self, target: Os2lTarget, follower: Follower) -> None:
+        super().__init__(f"os2l {join_host_port(target.host, target.port)}", follower)
+        self._host = target.host
+        self._port = target.port
+        self._closed = threading.Event()
+        self._guard = threading.Lock()  # the socket is not closed during a write
+        self._socket: socket.socket | None = None
+        self._sent: Tick | None = None
+        self._all_acknowledged_s = 0.0
+
+    def start(self) -> None:
+        threading.Thread(target=self._stay_connected, name="os2l", daemon=True).start()
+
+    def beat(self, tick: Tick, now_s: float) -> None:
+        message = {
+            "evt": "beat",
+            "change": not tick.follows(self._sent),
+            "pos": tick.position,
+            "bpm": round(tick.bpm, 2),
+            "strength": round(tick.confidence, 2),
+        }
+        data = json.dumps(message, separators=(",", ":")).encode()
+        with self._guard:
+            if self._socket is None:
+                return
+            if not _unacknowledged_bytes(self._socket):
+                self._all_acknowledged_s = now_s
+            elif now_s - self._all_acknowledged_s > _DELAYED_ACK_S:
+                self.follower.late_beats += 1
+                return
+            with contextlib.suppress(OSError):
+                if self._socket.send(data) == len(data):
+                    self._sent = tick
+                    return
+        self._hang_up()  # half an object would spoil the stream
+
+    def close(self) -> None:
+        self._closed.set()
+        self._hang_up()
+
+    def note(self) -> str:
+        return "connected" if self._socket else "connecting"
+
+    def _hang_up(self) -> None:
+        with self._guard, contextlib.suppress(OSError):
+            if self._socket:
+                self._socket.shutdown(socket.SHUT_RDWR)
+
+    def _stay_connected(self) -> None:
+        while not self._closed.is_set():
+            try:
+                endpoint = resolve(self._host, self._port)
+                with socket.socket(endpoint.family) as connection:
+                    connection.settimeout(_CONNECT_TIMEOUT_S)
+                    connection.connect(endpoint.address)
+                    self._use(connection)
+                problem = "the connection was lost"
+            except ResolveError as error:
+                problem = str(error)
+            except OSError as error:
+                problem = f"cannot connect ({error.strerror or error})"
+            if not self._closed.is_set():
+                self.condition.fail(problem)
+            self._closed.wait(RETRY_S)
+
+    def _use(self, connection: socket.socket) -> None:
+        """Offer the connection to `beat` until it ends."""
+        connection.setblocking(False)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if sys.platform == "linux":
+            connection.setsockopt(
+                socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_LIMIT_MS
+            )
+        with self._guard:
+            self._socket = connection
+            self._sent = None
+        self.condition.recover()
+        with contextlib.suppress(OSError):
+            while not self._closed.wait(_READ_PAUSE_S):
+                select.select([connection], [], [])
+                if not connection.recv(65536):
+                    break
+        with self._guard:
+            self._socket = None
+
+
+def _unacknowledged_bytes(connection: socket.socket) -> int:
+    try:
+        return int.from_bytes(fcntl.ioctl(connection, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+    except OSError:  # only Linux tells
+        return 0

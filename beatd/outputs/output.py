@@ -1,0 +1,123 @@
+"""What the sender asks of every protocol, and how a target reports its health."""
+
+import importlib
+import logging
+import math
+from dataclasses import dataclass
+from types import ModuleType
+
+from beatd.events import Hit, Reading, State
+from beatd.outputs.follower import Follower, Tick
+from beatd.outputs.settings import OutputSettings, Target
+from beatd.settings import SettingError
+
+log = logging.getLogger(__name__)
+
+NEVER = math.inf
+Bands = tuple[list[float], list[float]]  # each subband's level and threshold, 0..1
+
+
+class MissingExtraError(SettingError):
+    """A setting asks for a part whose package is not installed."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            extra,
+            f"needs the '{extra}' extra ({error}); "
+            f"in beatd's folder, run: pip install '.[{extra}]'",
+        ) from None
+
+
+@dataclass(frozen=True, slots=True)
+class TargetHealth:
+    name: str
+    ok: bool
+    detail: str  # what is wrong, or else a note
+    beats: int
+    late_beats: int  # dropped for being late
+
+
+class Condition:
+    """Whether something works. It logs each fault and each recovery once."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.problem = ""
+        self._logged: set[str] = set()
+
+    def fail(self, problem: str) -> None:
+        self.problem = problem
+        if problem not in self._logged:
+            self._logged.add(problem)
+            log.warning("%s: %s", self.name, problem)
+
+    def recover(self) -> None:
+        if self.problem:
+            self.problem = ""
+            self._logged.clear()
+            log.info("%s: working again", self.name)
+
+
+class Output:
+    """One target of one protocol.
+
+    The sender calls all but `start` and `close` under its lock, so they must never block.
+    Times are monotonic.
+    """
+
+    wants_bands = False
+
+    def __init__(self, name: str, follower: Follower) -> None:
+        self.condition = Condition(name)
+        self.follower = follower
+        self.beats = 0
+
+    def start(self) -> None:
+        """Begin connecting, in the background."""
+
+    def configure(self, target: Target, settings: OutputSettings) -> None:
+        """Take over changed settings that leave the connection as it is."""
+
+    def beat(self, tick: Tick, now_s: float) -> None:
+        """Send a beat that is due now."""
+        raise NotImplementedError
+
+    def hit(self, hit: Hit, now_s: float) -> None:
+        """Send a hit."""
+
+    def state(self, state: State, now_s: float) -> None:
+        """Send a new state."""
+
+    def run_timers(self, now_s: float) -> float:
+        """Send what falls due between beats, and return when to be called again."""
+        return NEVER
+
+    def run_streams(
+        self, now_s: float, reading: Reading, bands: Bands | None, muted: bool
+    ) -> float:
+        """Like `run_timers`, for values that can wait while a beat goes out."""
+        return NEVER
+
+    def rest(self) -> None:
+        """Leave nothing pressed or playing."""
+
+    def close(self) -> None:
+        """Let go of the connection, quickly."""
+
+    def note(self) -> str:
+        """What to show beside a healthy target."""
+        return ""
+
+    def health(self) -> TargetHealth:
+        problem = self.condition.problem
+        return TargetHealth(
+            self.condition.name,
+            not problem,
+            problem or self.note(),
+            self.beats,
+            self.follower.late_beats,
+        )

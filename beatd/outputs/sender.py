@@ -1,0 +1,246 @@
+"""The sender: one thread that sleeps until something is due, and gives it to the outputs."""
+
+import contextlib
+import math
+import os
+import select
+import socket
+import sys
+import threading
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from beatd.events import Beat, Event, Hit, Reading
+from beatd.outputs.follower import Follower
+from beatd.outputs.output import NEVER, Bands, Output, TargetHealth
+from beatd.outputs.registry import wanted_outputs
+from beatd.outputs.settings import OutputSettings, Target
+from beatd.outputs.timeline import TimedBeat, Timeline
+
+COAST_S = 2.5  # how long beats go on by forecast when the detector is held up
+STUCK_S = 3.0
+REALTIME_PRIORITY = 20
+_LONGEST_SLEEP_S = 0.25
+# Python's default lets a busy thread keep the interpreter from a due beat for 5 ms.
+_SWITCH_INTERVAL_S = 0.0003
+_STREAM_GUARD_S = 0.002  # streams wait when a beat or a pulse is this close
+# Small moves of the forecast matter only this close to a beat; larger ones always do.
+_NEAR_BEAT_S = 0.05
+_LARGE_MOVE_S = 0.01
+_SNAPSHOT_BANDS_S = 2.0
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """What the sender knows at one moment, for the page."""
+
+    clock_s: float  # monotonic
+    reading: Reading
+    next_beat: TimedBeat | None  # without the offset
+    bands: Bands | None
+    offset_s: float
+    muted: bool
+    targets: list[TargetHealth]
+
+
+class Sender:
+    """Every method may be called from any thread; `configure` and `close` from one at a time.
+
+    Building or configuring raises `MissingExtraError` for an output that is not installed.
+    """
+
+    def __init__(self, settings: OutputSettings) -> None:
+        self._lock = threading.Lock()
+        self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
+        self._alarm: tuple[socket.socket, socket.socket] | None = None  # set while running
+        self._timeline = Timeline()
+        self._outputs: dict[Hashable, Output] = {}
+        self._targets: dict[Hashable, Target] = {}
+        self._offset_s = 0.0
+        self._muted = False
+        self._reading = Reading()
+        self._bands: Bands | None = None
+        self._streams_bands = False
+        self._published_s = self._ran_s = self._snapshot_s = -NEVER
+        self._wake_s = self._beat_due_s = NEVER
+        self._planned_forecast: TimedBeat | None = None
+        self.configure(settings)
+
+    def start(self) -> None:
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        for output in self._outputs.values():
+            output.start()
+        self._alarm = socket.socketpair()
+        self._alarm[1].setblocking(False)
+        self._ran_s = time.monotonic()
+        self._thread.start()
+
+    def close(self) -> None:
+        """Release every pressed pulse and stop."""
+        if not self._lock.acquire(timeout=0.2):
+            return  # an output is stuck, and must not hang the shutdown
+        try:
+            alarm, self._alarm = self._alarm, None
+            outputs, self._outputs = self._outputs, {}
+            for output in outputs.values():
+                output.rest()
+        finally:
+            self._lock.release()
+        if alarm:
+            alarm[1].close()
+            self._thread.join(0.1)
+            alarm[0].close()
+        for output in outputs.values():
+            output.close()
+
+    def is_alive(self) -> bool:
+        return self._thread.is_alive() and time.monotonic() - self._ran_s < STUCK_S
+
+    def configure(self, settings: OutputSettings) -> None:
+        """Change to new settings, the offset among them. If this raises, nothing has changed."""
+        wanted = wanted_outputs(settings)
+        added = {
+            key: build(Follower(self._timeline))
+            for key, (_, build) in wanted.items()
+            if key not in self._outputs
+        }
+        removed = [output for key, output in self._outputs.items() if key not in wanted]
+        outputs = {key: added.get(key) or self._outputs[key] for key in wanted}
+        for key, output in outputs.items():
+            with self._lock:  # one at a time, so that a beat can get in between
+                output.configure(wanted[key].target, settings)
+        if self._alarm:
+            for output in added.values():
+                output.start()
+        with self._lock:
+            for output in removed:
+                output.rest()
+            self._outputs = outputs
+            self._targets = {key: target for key, (target, _) in wanted.items()}
+            self._streams_bands = any(output.wants_bands for output in outputs.values())
+            self._set_timing(settings.timing.offset_s)
+        for output in removed:
+            output.close()
+
+    def set_offset_s(self, offset_s: float) -> None:
+        with self._lock:
+            self._set_timing(offset_s)
+
+    def set_muted(self, muted: bool) -> None:
+        """Muted targets get state, level and confidence, and nothing that flashes."""
+        with self._lock:
+            self._muted = muted
+            if muted:
+                for output in self._outputs.values():
+                    output.rest()
+
+    @property
+    def wants_bands(self) -> bool:
+        return self._streams_bands or time.monotonic() - self._snapshot_s < _SNAPSHOT_BANDS_S
+
+    def publish(
+        self, events: list[Event], reading: Reading, origin_s: float, bands: Bands | None = None
+    ) -> None:
+        """Hand over one chunk's results. Stream time plus `origin_s` is monotonic time."""
+        with self._lock:
+            now_s = self._published_s = time.monotonic()
+            self._bands = bands or self._bands
+            must_wake = False
+            for event in events:
+                if isinstance(event, Beat):
+                    self._timeline.report(event, origin_s)
+                    must_wake = True
+                elif isinstance(event, Hit) and self._alarm and not self._muted:
+                    # Sent from the caller's thread, which saves the hit a hand-over.
+                    for output in self._outputs.values():
+                        output.hit(event, now_s)
+                        must_wake |= output.run_timers(now_s) < self._wake_s
+            self._set_reading(reading, origin_s, now_s)
+            if must_wake or self._forecast_matters(now_s):
+                self._wake()
+
+    def health(self) -> list[TargetHealth]:
+        with self._lock:
+            return [output.health() for output in self._outputs.values()]
+
+    def snapshot(self) -> Snapshot:
+        """Asking for one also makes `wants_bands` true for a while."""
+        targets = self.health()
+        with self._lock:
+            now_s = self._snapshot_s = time.monotonic()
+            next_beat = self._timeline.first(from_s=now_s)
+            return Snapshot(
+                now_s, self._reading, next_beat, self._bands, self._offset_s, self._muted, targets
+            )
+
+    def _set_timing(self, offset_s: float) -> None:
+        self._offset_s = offset_s
+        for key, output in self._outputs.items():
+            output.follower.wanted_offset_s = offset_s + self._targets[key].offset_s
+            output.follower.speed = self._targets[key].speed
+        self._wake()
+
+    def _set_reading(self, reading: Reading, origin_s: float, now_s: float) -> None:
+        if reading.state != self._reading.state and self._alarm:
+            for output in self._outputs.values():
+                output.state(reading.state, now_s)
+        self._reading = reading
+        self._timeline.set_forecast(reading.next_beat, origin_s)
+
+    def _forecast_matters(self, now_s: float) -> bool:
+        """Whether the thread's plan may be out of date. Waking it at every chunk costs too much."""
+        old, new = self._planned_forecast, self._timeline.forecast
+        if old is None or new is None:
+            return old is not new
+        move_s = abs(new.time_s - old.time_s) + 4 * abs(new.period_s - old.period_s)
+        is_near = self._beat_due_s - now_s < _NEAR_BEAT_S
+        return new.position != old.position or move_s > (0.0002 if is_near else _LARGE_MOVE_S)
+
+    def _wake(self) -> None:
+        if self._alarm:
+            with contextlib.suppress(BlockingIOError):  # already ringing
+                self._alarm[1].send(b"!")
+
+    def _run(self) -> None:
+        _ask_for_realtime_priority()
+        while True:
+            with self._lock:
+                if not self._alarm:
+                    return
+                alarm = self._alarm[0]
+                self._wake_s = wake_s = self._send_what_is_due()
+            # select() counts microseconds on the monotonic clock, so there is no need to spin.
+            with contextlib.suppress(OSError, ValueError):  # closed meanwhile
+                if select.select([alarm], [], [], max(wake_s - time.monotonic(), 0))[0]:
+                    alarm.recv(4096)
+
+    def _send_what_is_due(self) -> float:
+        """Returns when to be called again."""
+        now_s = self._ran_s = time.monotonic()
+        if now_s - self._published_s > COAST_S and self._timeline.forecast:
+            self._set_reading(Reading(), 0.0, now_s)
+        self._planned_forecast = self._timeline.forecast
+        outputs = self._outputs.values()
+        self._beat_due_s = NEVER
+        for output in outputs:
+            if (tick := output.follower.take(now_s)) and not self._muted:
+                output.beat(tick, now_s)
+                output.beats += 1
+            if upcoming := output.follower.upcoming:
+                self._beat_due_s = min(self._beat_due_s, upcoming.time_s)
+        urgent_s = min([self._beat_due_s, *[output.run_timers(now_s) for output in outputs]])
+        wake_s = min(urgent_s, (math.floor(now_s / _LONGEST_SLEEP_S) + 1) * _LONGEST_SLEEP_S)
+        for output in outputs:
+            if urgent_s - time.monotonic() < _STREAM_GUARD_S:
+                break
+            wake_s = min(wake_s, output.run_streams(now_s, self._reading, self._bands, self._muted))
+        return wake_s
+
+
+def _ask_for_realtime_priority() -> None:
+    """For the calling thread, where the system permits it."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
+            os.sched_setscheduler(0, policy, os.sched_param(REALTIME_PRIORITY))

@@ -1,0 +1,160 @@
+"""The output settings: `[timing]`, `[[osc]]`, `[profiles]`, `[link]`, `[[midi]]`, `[[os2l]]`."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+from beatd.outputs.profile import Profile, built_in_profiles, check_variables
+from beatd.outputs.resolve import as_ip
+from beatd.outputs.template import Value
+from beatd.settings import SettingError, Settings, bounded, suggestion
+
+Speed = Literal["normal", "half", "double"]
+
+MAX_OFFSET_S = 1.0
+MAX_TARGETS = 64
+MAX_PROFILES = 64
+
+_HOST_NAME = re.compile(r"(?=.{1,253}$)(?![0-9.]+$)([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
+_HOST_AND_PORT = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<host>[^:\[\]]*))(?::(?P<port>[0-9]{1,5}))?")
+_PROFILE_NAME = re.compile(r"[\w-]{1,40}", re.ASCII)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimingSettings(Settings):
+    offset_s: float = bounded(0.0, -MAX_OFFSET_S, MAX_OFFSET_S)  # below 0 sends beats early
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(Settings):
+    """What every output has: an offset, added to the global one, and a speed."""
+
+    offset_s: float = bounded(0.0, -MAX_OFFSET_S, MAX_OFFSET_S)
+    speed: Speed = "normal"
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkTarget(Target):
+    host: str = "127.0.0.1"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not is_host(self.host):
+            raise SettingError(
+                "host", f"must be a host name or an IP address, with no port, not {self.host!r}"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OscTarget(NetworkTarget):
+    port: int = bounded(0, 0, 65535)  # 0 is the profile's usual port
+    profile: str = "default"
+    vars: dict[str, Value] = field(default_factory=dict)
+    interface: str = ""  # such as eth0, for broadcast and multicast
+    phase_hz: float = bounded(0.0, 0, 100)
+    bands_hz: float = bounded(0.0, 0, 40)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_variables(self.vars)
+        if not re.fullmatch(r"[!-~]{0,15}", self.interface):
+            raise SettingError("interface", f"must be a name such as eth0, not {self.interface!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Os2lTarget(NetworkTarget):
+    port: int = bounded(9996, 1, 65535)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MidiTarget(Target):
+    port: str = ""  # part of the port's name
+    backend: Literal["alsa", "jack"] = "alsa"
+    start_stop: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.port.strip() or not self.port.isprintable():
+            raise SettingError(
+                "port", "must be part of a MIDI port's name; `aconnect -o` lists them"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSettings(Target):
+    enabled: bool = False
+    tolerance_s: float = bounded(0.008, 0.001, 1)  # the phase is forced only past this error
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputSettings(Settings):
+    """All outputs. Each field is a top-level table of the config."""
+
+    timing: TimingSettings = field(default_factory=TimingSettings)
+    osc: tuple[OscTarget, ...] = field(default_factory=lambda: (OscTarget(),))
+    profiles: dict[str, Profile] = field(default_factory=dict)
+    link: LinkSettings = field(default_factory=LinkSettings)
+    midi: tuple[MidiTarget, ...] = ()
+    os2l: tuple[Os2lTarget, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.osc) + len(self.midi) + len(self.os2l) > MAX_TARGETS:
+            raise SettingError("osc", f"too many targets; the limit is {MAX_TARGETS} of all kinds")
+        if len(self.profiles) > MAX_PROFILES:
+            raise SettingError("profiles", f"too many profiles; the limit is {MAX_PROFILES}")
+        for name in self.profiles:
+            if not _PROFILE_NAME.fullmatch(name):
+                raise SettingError("profiles", f"{name!r} must be letters, digits, _ and - only")
+        for kind in ("osc", "midi", "os2l"):
+            targets = getattr(self, kind)
+            for number, target in enumerate(targets, 1):
+                if target in targets[: number - 1]:
+                    raise SettingError(f"{kind}[{number}]", "is listed twice")
+        for number, target in enumerate(self.osc, 1):
+            try:
+                self.port_of(target)
+            except SettingError as error:
+                raise SettingError(f"osc[{number}].{error.key}", error.problem) from None
+
+    def profile_of(self, target: OscTarget) -> Profile:
+        """The target's whole profile. One in the config replaces a built-in of the same name."""
+        known = built_in_profiles() | self.profiles
+        if target.profile not in known:
+            hint = suggestion(target.profile, known)
+            raise SettingError("profile", f"unknown profile {target.profile!r}; {hint}")
+        return known[target.profile].flattened(target.vars)
+
+    def port_of(self, target: OscTarget) -> int:
+        usual_port = self.profile_of(target).port
+        if not target.port and not usual_port:
+            raise SettingError("port", f"must be given, as profile {target.profile!r} has none")
+        return target.port or usual_port
+
+
+def is_host(text: str) -> bool:
+    return text.isprintable() and bool(as_ip(text) or _HOST_NAME.fullmatch(text))
+
+
+def parse_target(text: str) -> OscTarget:
+    """Read `[PROFILE@]HOST[:PORT]`. `OutputSettings` checks the profile's name."""
+    profile, _, place = text.rpartition("@")
+    host, port = split_host_port("osc", place)
+    return OscTarget(host=host, port=port or 0, profile=profile or "default")
+
+
+def split_host_port(key: str, text: str) -> tuple[str, int | None]:
+    """Read `HOST`, `HOST:PORT` or `[IPV6]:PORT`, blaming `key` for a mistake."""
+    if as_ip(text) and is_host(text):
+        return text, None
+    match = _HOST_AND_PORT.fullmatch(text)
+    if not match or not is_host(host := match["v6"] or match["host"]):
+        raise SettingError(key, f"must be HOST or HOST:PORT, such as 10.0.0.5:9000, not {text!r}")
+    port = int(match["port"]) if match["port"] else None
+    if port is not None and not 1 <= port <= 65535:
+        raise SettingError(key, f"the port must be between 1 and 65535, not {port}")
+    return host, port
+
+
+def join_host_port(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
