@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME, Doubles, Floats
+from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Doubles, Floats
 
 ENVELOPE_HOPS = 688  # 8 s
 MAX_PEAKS = 512
@@ -40,18 +40,18 @@ class OnsetHistory:
         return times_s[first:], self._peak_heights[first : self._peak_count]
 
     def add(self, strengths: list[float], band_rises: Floats, last_hop_s: float) -> list[float]:
-        """Store a frame whose last strength belongs to `last_hop_s`; return it standardised."""
+        """Store a round whose last strength belongs to `last_hop_s`; return it standardised."""
         if self._end == len(self._envelope):
             for buffer in (self._envelope, self._band_rises):
                 buffer[:ENVELOPE_HOPS] = buffer[ENVELOPE_HOPS:]
             self._end = ENVELOPE_HOPS
-        frame = slice(self._end, self._end + HOPS_PER_FRAME)
-        self._envelope[frame] = strengths
-        self._band_rises[frame] = band_rises
-        self._end = frame.stop
+        hops = slice(self._end, self._end + HOPS_PER_ROUND)
+        self._envelope[hops] = strengths
+        self._band_rises[hops] = band_rises
+        self._end = hops.stop
 
         before, middle, mean, variance = self._before_last, self._last, self._mean, self._variance
-        scale, middle_s = (variance + 0.003) ** -0.5, last_hop_s - HOPS_PER_FRAME * HOP_S
+        scale, middle_s = (variance + 0.003) ** -0.5, last_hop_s - HOPS_PER_ROUND * HOP_S
         standardised = []
         for after in strengths:
             if before < middle >= after and middle > mean + MIN_PEAK:

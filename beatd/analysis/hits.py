@@ -6,54 +6,41 @@ from typing import get_args
 import numpy as np
 
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_STEP, Floats, band_centres_hz
+from beatd.analysis.spectrum import Floats, band_centres_hz
 from beatd.events import Hit, HitGroup
 
-STEP_S = HOP_S * HOPS_PER_STEP
 DELAY_S = 0.03  # from a stroke to the end of the step that shows it, on average
-SOFTENING = 0.1
-# Levels are a group's mean of log(e / C·<E>), so a stroke must lift most of its bands.
-MIN_LEVEL = (0.3, 0.35, 0.5)  # low, mid, high
-MIN_RISE = 0.7  # within two steps
-BELOW_RECENT = (
-    0.6,
-    1.2,
-    2.0,
-)  # how much weaker than recent strokes one may be; parts kick from bass
-RECENT_FALL_PER_S = 0.25
+# A group's level is its bands' mean of sqrt(e / C·<E>): the root keeps one loud tone from counting
+# as a stroke. The triples are for low, mid and high.
+MIN_LEVEL = (1.17, 1.15, 1.2)
+SHARE_OF_RECENT = (0.7, 0.55, 0.35)  # of the last strokes' level; this parts a kick from the bass
+RECENT_FADE_S = 2.0
+MIN_RISE = 1.42  # within two steps
 REFRACTORY_S = 0.075
-FULL_LEVEL = 2.5
-IDLE_LEVEL = 2.5  # on an idle line; hiss in a few narrow bands comes close to a soft stroke
+FULL_LEVEL = 3.5  # on an idle line nothing less counts: hiss comes close to a soft stroke
 
 
 class _Group:
-    def __init__(self, name: HitGroup, min_level: float, below_recent: float) -> None:
-        self.name, self.min_level, self.below_recent = name, min_level, below_recent
-        self._last = self._before_last = 0.0
-        self._recent, self._recent_s = 0.0, 0.0
-        self._peak, self._hit_s = -math.inf, -math.inf
+    def __init__(self, name: HitGroup, min_level: float, share_of_recent: float) -> None:
+        self.name, self.min_level, self._share_of_recent = name, min_level, share_of_recent
+        self._recent = self._recent_s = 0.0
+        self._hit_s = self._rising_s = -math.inf
 
-    def strength(self, level: float, now_s: float) -> float:
-        """Take one step's level, and return the strength of a stroke that begins, or zero."""
-        last, before_last = self._last, self._before_last
-        self._last, self._before_last = level, last
-        if level < self.min_level:
-            self._peak = -math.inf
-            return 0.0
-        recent = min(self._recent, FULL_LEVEL) - RECENT_FALL_PER_S * (now_s - self._recent_s)
+    def is_stroke(self, level: float, last: float, before_last: float, now_s: float) -> bool:
+        """Take a level over `min_level` and the two before it; tell whether a stroke begins."""
+        if level < last:
+            return False
+        recent = self._recent * math.exp((self._recent_s - now_s) / RECENT_FADE_S)
         if level > recent:
-            self._recent, self._recent_s = level, now_s
-        if level < last:  # past its peak: the stroke is over, though it may ring on
-            self._peak = -math.inf
-        if (
-            self._peak > -math.inf
-            or level - min(last, before_last) < MIN_RISE
-            or level < max(last, recent - self.below_recent)
-            or now_s - self._hit_s < REFRACTORY_S
-        ):
-            return 0.0
-        self._peak, self._hit_s = level, now_s
-        return min(1.0, max(0.1, level / FULL_LEVEL))
+            self._recent, self._recent_s = min(level, FULL_LEVEL), now_s
+        if now_s - self._rising_s < DELAY_S:  # the stroke just reported is still growing
+            self._rising_s = now_s
+            return False
+        needed = max(MIN_RISE * min(last, before_last), self._share_of_recent * recent)
+        if level < needed or now_s - self._hit_s < REFRACTORY_S:
+            return False
+        self._hit_s = self._rising_s = now_s
+        return True
 
 
 class HitDetector:
@@ -67,24 +54,33 @@ class HitDetector:
             outside_hz = np.maximum(np.maximum(from_hz - centres_hz, centres_hz - to_hz), 0)
             members = outside_hz == outside_hz.min()  # the nearest band, if none is inside
             self._averager[:, column] = members / members.sum()
-        ease = 2 * settings.sensitivity - 1
+        strictness = 1 - 2 * settings.sensitivity
         self._groups = [
-            _Group(name, min_level * 2**-ease - 0.3 * ease, below_recent * 3**ease)
-            for name, min_level, below_recent in zip(
-                get_args(HitGroup), MIN_LEVEL, BELOW_RECENT, strict=True
+            _Group(
+                name,
+                level * (1.6 if strictness > 0 else 1.25) ** strictness,
+                share ** (3**-strictness),
+            )
+            for name, level, share in zip(
+                get_args(HitGroup), MIN_LEVEL, SHARE_OF_RECENT, strict=True
             )
         ]
         self._ratios = np.zeros(settings.bands, np.float32)
-        self._softening = np.full_like(self._ratios, SOFTENING)
+        self._last = self._before_last = [0.0] * len(spans_hz)
 
     def process(self, energies: Floats, threshold: Floats, now_s: float, idle: bool) -> list[Hit]:
         """Take the newest hop's energies, and return the hits that begin there."""
         ratios = self._ratios
         np.divide(energies, threshold, ratios)
-        np.add(ratios, self._softening, ratios)
-        np.log(ratios, ratios)
-        hits = []
-        for group, level in zip(self._groups, ratios.dot(self._averager).tolist(), strict=True):
-            if (strength := group.strength(level, now_s)) and (level > IDLE_LEVEL or not idle):
-                hits.append(Hit(max(0.0, now_s - DELAY_S), group.name, strength))
+        levels: list[float] = np.sqrt(ratios, ratios).dot(self._averager).tolist()
+        last, before_last, hits = self._last, self._before_last, []
+        self._last, self._before_last = levels, last
+        for n, group in enumerate(self._groups):
+            level = levels[n]
+            if level > (FULL_LEVEL if idle else group.min_level) and group.is_stroke(
+                level, last[n], before_last[n], now_s
+            ):
+                hits.append(
+                    Hit(max(0.0, now_s - DELAY_S), group.name, min(1.0, level / FULL_LEVEL))
+                )
         return hits

@@ -1,4 +1,4 @@
-"""Hears each frame, and on request offers its best rough guess at the beat."""
+"""Hears each round of subbands, and offers its best rough guess at the beat."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from beatd.analysis.history import OnsetHistory
 from beatd.analysis.onsets import ONSET_METHODS
 from beatd.analysis.phase_filter import PhaseFilter
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME, Doubles, Floats, band_centres_hz
+from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Doubles, Floats, band_centres_hz
 from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
@@ -44,7 +44,7 @@ class Listener:
 
     def __init__(self, settings: AnalysisSettings) -> None:
         self.history = OnsetHistory(settings.bands)
-        self._filter = PhaseFilter(settings.learned)
+        self._filter = PhaseFilter()
         self._accents = Accents()
         self.configure(settings)
         tempo_classes = np.log(network.TEMPI_BPM)
@@ -60,26 +60,35 @@ class Listener:
         self._onset = ONSET_METHODS[settings.onset](settings)
         self._tempo = TEMPO_METHODS[settings.tempo]()
         self._network = network.Network(settings.bands) if settings.learned else None
-        self._filter.set_learned(settings.learned)
         self._harmony_bands = int(np.searchsorted(band_centres_hz(settings.bands), HARMONY_HZ))
         prior_weight = PRIOR_WEIGHT if settings.learned else PRIOR_WEIGHT_ALONE
         self._prior = -prior_weight * np.log2(CANDIDATES_BPM / USUAL_BPM) ** 2
         if self.history.band_rises.shape[1] != settings.bands:
             self.history.set_bands(settings.bands)
 
-    def hear(self, subbands: Subbands, now_s: float) -> None:
-        """Take the frame that ends at `now_s`."""
-        onsets = self.history.add(
-            self._onset.process(subbands), subbands.rises, now_s - self._onset.delay_s
-        )
-        if self._network:
-            self._network.process(subbands.features)
-        self._filter.process(onsets, self._network.logits if self._network else None)
+    def hear(self, subbands: Subbands, now_s: float) -> Guess:
+        """Take the round that ends at `now_s`, and return the likeliest grid."""
+        strengths = self._onset.process(subbands)
+        onsets = self.history.add(strengths, subbands.rises, now_s - self._onset.delay_s)
+        if not self._network:
+            period_s, since_beat_s = self._filter.process(onsets, None)
+            periodicity = self._periodicity(period_s)
+            grid = Grid(now_s - since_beat_s - self._onset.delay_s, period_s)
+            return Guess(grid, min(1.0, 3 * periodicity), periodicity)
+        self._network.process(subbands.features)
+        logits = self._network.logits
+        period_s, since_beat_s = self._filter.process(onsets, logits)
+        chances = _softmax(logits[-1, network.PHASE])
+        phase = round(since_beat_s / period_s * len(chances))
+        certainty = sum([chances[(phase + apart) % len(chances)] for apart in range(-2, 3)])
+        belief = 1 / (1 + math.exp(-logits.item(-1, network.RHYTHMIC.start)))
+        return Guess(Grid(now_s - since_beat_s - network.BEAT_DELAY_S, period_s), belief, certainty)
 
     def miss(self, now_s: float) -> None:
-        """Pass over a frame that was lost."""
-        self.history.add([0.0] * HOPS_PER_FRAME, np.zeros(1, np.float32), now_s)
-        self._filter.coast()
+        """Pass over a round that was lost."""
+        nothing = [0.0] * HOPS_PER_ROUND
+        self.history.add(nothing, np.zeros(1, np.float32), now_s)
+        self._filter.process(nothing, None)
 
     def forget(self) -> None:
         """Start afresh, as for a new piece."""
@@ -91,23 +100,11 @@ class Listener:
         """Renew the evidence for each candidate tempo, adding the caller's log-likelihoods."""
         evidence = SALIENCE_WEIGHT * self._tempo.salience(self.history) + self._prior + preference
         if self._network:
-            chances = np.dot(_softmax(self._network.logits[network.TEMPO]), self._tempo_resampling)
+            chances = np.dot(
+                _softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
+            )
             evidence += NETWORK_TEMPO_WEIGHT * np.log(chances + 0.01)
         self._filter.set_tempo_evidence(evidence)
-
-    def guess(self, now_s: float) -> Guess:
-        """Return the likeliest grid as of the frame that ended at `now_s`."""
-        period_s, since_beat_s = self._filter.best()
-        if not self._network:
-            periodicity = self._periodicity(period_s)
-            grid = Grid(now_s - since_beat_s - self._onset.delay_s, period_s)
-            return Guess(grid, min(1.0, 3 * periodicity), periodicity)
-        logits = self._network.logits
-        chances = _softmax(logits[network.PHASE])
-        phase = round(since_beat_s / period_s * len(chances))
-        certainty = sum(chances[(phase + apart) % len(chances)] for apart in range(-2, 3))
-        belief = 1 / (1 + math.exp(-logits.item(network.RHYTHMIC.start)))
-        return Guess(Grid(now_s - since_beat_s - network.BEAT_DELAY_S, period_s), belief, certainty)
 
     def _periodicity(self, period_s: float) -> float:
         """Return the envelope's correlation with itself one or two beats earlier."""
@@ -121,6 +118,6 @@ class Listener:
     def place_chances(self, subbands: Subbands) -> list[float]:
         """Return the chance of each of `BAR_PLACES` for the beat now under way."""
         if self._network:
-            return _softmax(self._network.logits[network.PLACE])
-        novelty = np.maximum(subbands.excess[:, : self._harmony_bands], 0).mean()
+            return _softmax(self._network.logits[-1, network.PLACE])
+        novelty = np.maximum(subbands.excess[-1, :, : self._harmony_bands], 0).mean()
         return self._accents.chances(float(novelty))

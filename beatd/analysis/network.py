@@ -1,4 +1,4 @@
-"""The learned stage: a small recurrent network over the subband contrasts, run once a frame.
+"""The learned stage: a small recurrent network over the subband contrasts.
 
 `training/` rebuilds the weights, and shares the layout of the outputs defined here.
 """
@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from beatd.analysis.spectrum import HOPS_PER_FRAME, Floats
+from beatd.analysis.spectrum import FRAMES_PER_ROUND, HOPS_PER_FRAME, Floats
 from beatd.analysis.subbands import FEATURE_ROWS
 
 WEIGHTS = Path(str(files("beatd.analysis") / "weights.npz"))
+LSTM_PARTS = ("input", "state", "bias")  # gates in the order output, input, forget, candidate
 BANDS = 48  # that it was trained on
 PHASE_CLASSES = 24
 TEMPI_BPM = np.geomspace(50, 220, 32)
@@ -25,34 +26,49 @@ BEAT_DELAY_S = 0.03  # the network marks a beat this long after it, having heard
 
 
 class _Lstm:
-    """One layer, whose input and output are neighbouring stretches of one vector."""
+    """One layer. What it needs of its input is worked out for the whole round at once."""
 
-    def __init__(self, weights: Floats, inputs_and_state: Floats, state: Floats) -> None:
-        size = len(state)
+    def __init__(self, input_weights: Floats, state_weights: Floats, bias: Floats) -> None:
+        size = len(state_weights)
         # sigmoid(x) is (1 + tanh(x / 2)) / 2, so one tanh serves all four gates.
-        self._weights = weights * np.repeat(np.float32([0.5, 0.5, 0.5, 1]), size)
-        self._inputs_and_state, self._state = inputs_and_state, state
-        self._values = np.zeros(5 * size, np.float32)  # output, input, forget, candidate, cell
-        self._gates, self._sigmoids = self._values[: 4 * size], self._values[: 3 * size]
-        self._output_gate, self._cell = self._values[:size], self._values[4 * size :]
-        self._mixers, self._mixed = self._values[size : 3 * size], self._values[3 * size :]
-        self._candidate = self._values[3 * size : 4 * size]
-        self._half = np.full(3 * size, 0.5, np.float32)
+        halving = np.repeat(np.array([0.5, 0.5, 0.5, 1], np.float32), size)
+        self._input_weights, self._state_weights = input_weights * halving, state_weights * halving
+        self._bias = np.tile(bias * halving, (FRAMES_PER_ROUND, 1))
+        self._drives = np.zeros_like(self._bias)
+        self.states = np.zeros((FRAMES_PER_ROUND, size), np.float32)
+        self._frames = [
+            (self._drives[n], self.states[n - 1], self.states[n]) for n in range(FRAMES_PER_ROUND)
+        ]
+        self._values = np.zeros(5 * size, np.float32)
+        output_gate, _input_gate, _forget_gate, candidate, cell = self._values.reshape(5, size)
+        self._views = (
+            self._values[: 4 * size],  # the gates
+            self._values[: 3 * size],  # those that are sigmoids
+            self._values[size : 3 * size],  # input and forget gate,
+            self._values[3 * size :],  # and what they multiply
+            output_gate,
+            candidate,
+            cell,
+            np.full(3 * size, 0.5, np.float32),
+        )
 
-    def step(self) -> None:
-        gates, sigmoids, cell, state = self._gates, self._sigmoids, self._cell, self._state
-        self._inputs_and_state.dot(self._weights, gates)
-        np.tanh(gates, gates)
-        np.multiply(sigmoids, self._half, sigmoids)
-        np.add(sigmoids, self._half, sigmoids)
-        np.multiply(self._mixers, self._mixed, self._mixed)
-        np.add(self._candidate, cell, cell)
-        np.tanh(cell, state)
-        np.multiply(state, self._output_gate, state)
+    def process(self, inputs: Floats) -> None:
+        gates, sigmoids, mixers, mixed, output_gate, candidate, cell, half = self._views
+        inputs.dot(self._input_weights, self._drives)
+        np.add(self._drives, self._bias, self._drives)
+        for drive, last_state, state in self._frames:
+            last_state.dot(self._state_weights, gates)
+            np.add(gates, drive, gates)
+            np.tanh(gates, gates)
+            np.multiply(sigmoids, half, sigmoids)
+            np.add(sigmoids, half, sigmoids)
+            np.multiply(mixers, mixed, mixed)
+            np.add(candidate, cell, cell)
+            np.tanh(cell, state)
+            np.multiply(state, output_gate, state)
 
     def reset(self) -> None:
-        self._cell[:] = 0
-        self._state[:] = 0
+        self._values[:] = self.states[:] = 0
 
 
 class Network:
@@ -61,30 +77,25 @@ class Network:
     def __init__(self, bands: int, path: Path = WEIGHTS) -> None:
         with np.load(path, allow_pickle=False) as stored:
             weights = {name: stored[name].astype(np.float32) for name in stored.files}
-        self._dense = _for_bands(weights["dense"], bands)
-        self._dense_bias, self._read_out = weights["dense_bias"], weights["read_out"]
-        width, size = len(self._dense_bias), len(self._read_out) - 1
-        # Laid out as [dense, 1, first, second, 1]: each layer reads one stretch, its bias included.
-        values = np.zeros(width + 2 * size + 2, np.float32)
-        values[[width, -1]] = 1
-        first, second = width + 1, width + 1 + size
-        self._hidden, self._last = values[:width], values[second:]
-        self._zeros = np.zeros(width, np.float32)
-        self._layers = (
-            _Lstm(weights["lstm_1"], values[:second], values[first:second]),
-            _Lstm(weights["lstm_2"], values[first:], values[second:-1]),
-        )
-        self.logits = np.zeros(OUTPUTS, np.float32)
+        self._dense, self._dense_bias = _for_bands(weights["dense"], bands), weights["dense_bias"]
+        self._layers = [
+            _Lstm(*(weights[f"lstm_{n}_{part}"] for part in LSTM_PARTS)) for n in range(2)
+        ]
+        self._read_out, self._read_out_bias = weights["read_out"], weights["read_out_bias"]
+        self._hidden = np.zeros((FRAMES_PER_ROUND, len(self._dense_bias)), np.float32)
+        self.logits = np.zeros((FRAMES_PER_ROUND, OUTPUTS), np.float32)
 
     def process(self, features: Floats) -> None:
-        """Take one frame of `Subbands.features` and rewrite `logits`."""
+        """Take a round of `Subbands.features` and rewrite `logits`, a row for each frame."""
         hidden = self._hidden
         features.dot(self._dense, hidden)
         np.add(hidden, self._dense_bias, hidden)
-        np.maximum(hidden, self._zeros, out=hidden)
+        np.maximum(hidden, 0, out=hidden)
         for layer in self._layers:
-            layer.step()
-        self._last.dot(self._read_out, self.logits)
+            layer.process(hidden)
+            hidden = layer.states
+        hidden.dot(self._read_out, self.logits)
+        np.add(self.logits, self._read_out_bias, self.logits)
 
     def reset(self) -> None:
         """Forget what was heard."""

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from beatd.analysis.spectrum import Doubles, Floats
+from beatd.analysis.spectrum import HOP_S, Doubles, Floats
 
 LOWEST_HZ, HIGHEST_HZ = 35.0, 5000.0
 MAINS_HZ = (50.0, 60.0)
@@ -83,13 +83,20 @@ class IdleGate:
 
     def __init__(self) -> None:
         self.idle = True
+        self.woken_s = 0.0  # when the line last stopped being idle
         self._examine_at_s = QUIET_S
 
-    def update(self, now_s: float, onset: float, examine: Callable[[], bool]) -> None:
-        """Take the frame's strongest mean rise; `examine` runs `is_idle` on the recent sound."""
-        if onset > CLEAR_ONSET:
-            self.idle = False
-            self._examine_at_s = now_s + QUIET_S
+    def update(self, now_s: float, mean_rises: list[float], examine: Callable[[], bool]) -> None:
+        """Take each hop's mean rise up to `now_s`; `examine` runs `is_idle` on the recent sound."""
+        if max(mean_rises) > CLEAR_ONSET:
+            ages_s = [
+                n * HOP_S for n, rise in enumerate(reversed(mean_rises)) if rise > CLEAR_ONSET
+            ]
+            if self.idle:
+                self.idle, self.woken_s = False, now_s - ages_s[-1] - HOP_S
+            self._examine_at_s = now_s - ages_s[0] + QUIET_S
         elif now_s >= self._examine_at_s:
-            self.idle = examine()
+            was_idle, self.idle = self.idle, examine()
+            if was_idle and not self.idle:
+                self.woken_s = now_s
             self._examine_at_s = now_s + (EXAMINE_IDLE_EVERY_S if self.idle else EXAMINE_EVERY_S)

@@ -26,6 +26,7 @@ class Pipeline:
     def __init__(self, rate_hz: float, settings: AnalysisSettings) -> None:
         self.settings = settings
         self._subbands = Subbands(settings)
+        self._energies = self._subbands.newest_energies
         self._hits = HitDetector(settings)
         self._gate = IdleGate()
         self._tracker = Tracker(settings)
@@ -63,19 +64,16 @@ class Pipeline:
         return events
 
     def _step(self, step: Floats, events: list[Event]) -> None:
-        subbands, tracker, second_of_frame = self._subbands, self._tracker, self._steps & 1
+        subbands, tracker, gate = self._subbands, self._tracker, self._gate
         self._steps += 1
         now_s = self._start_s + self._steps * self._step_s
         self._mean_square += LEVEL_SMOOTHING * (self._intake.mean_square - self._mean_square)
-        self._spectrum.process(step, subbands.step_energies[second_of_frame])
-        hits = self._hits.process(
-            subbands.newest_energies[second_of_frame], subbands.threshold, now_s, self._gate.idle
-        )
-        events += hits
-        if second_of_frame:
-            subbands.finish_frame()
-            self._gate.update(now_s, max(subbands.mean_rises), self._is_idle)
-            tracker.hear(subbands, self._gate.idle, now_s)
+        self._spectrum.process(step, subbands.step_energies)
+        self._energies = subbands.newest_energies
+        events += self._hits.process(self._energies, subbands.threshold, now_s, gate.idle)
+        if subbands.finish_step():
+            gate.update(now_s, subbands.mean_rises, self._is_idle)
+            tracker.hear(subbands, gate, now_s)
             self._report_state(now_s, events)
         if beat := tracker.take_due(now_s):
             self._report_state(now_s, events)
@@ -111,6 +109,7 @@ class Pipeline:
             for key in ("bands", "history_s", "c_min", "c_max")
         ):
             self._subbands = self._subbands.rebuilt(settings)
+            self._energies = self._subbands.newest_energies
         if old != settings:
             self._hits = HitDetector(settings)
         self._tracker.configure(settings, self.time_s)
@@ -132,9 +131,7 @@ class Pipeline:
 
     def bands(self) -> tuple[list[float], list[float]]:
         """Return each subband's level and its threshold, as 0..1 on one decibel scale."""
-        energies = np.stack(
-            [self._subbands.newest_energies[~self._steps & 1], self._subbands.threshold]
-        )
+        energies = np.stack([self._energies, self._subbands.threshold])
         levels, thresholds = (
             (1 + 10 * np.log10(energies + 1e-30) / BAND_SCALE_DB).clip(0, 1).tolist()
         )

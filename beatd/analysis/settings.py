@@ -29,7 +29,7 @@ class AnalysisSettings(Settings):
     c_max: float = bounded(1.45, 1, 10)  # C for a steady band; equal to c_min fixes C
 
     sensitivity: float = bounded(0.5, 0, 1)  # of the hits
-    low_hz: tuple[float, float] = (40.0, 130.0)
+    low_hz: tuple[float, float] = (40.0, 150.0)
     mid_hz: tuple[float, float] = (200.0, 3000.0)
     high_hz: tuple[float, float] = (5000.0, 10500.0)
 

@@ -8,10 +8,15 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
-# The analysis has three strides. At 44.1 kHz a step is one 1024-frame chunk.
+# The analysis has four strides. At 44.1 kHz a step is one 1024-frame chunk.
 HOP_S = 512 / 44_100  # one spectrum
 HOPS_PER_STEP = 2  # hits are looked for every step
-HOPS_PER_FRAME = 4  # the tracker moves every frame
+HOPS_PER_FRAME = 4  # the thresholds and the network move every frame
+# The tracker predicts, so it can work in rounds: fewer numpy calls, on warm caches.
+# A round must stay shorter than the fastest beat.
+FRAMES_PER_ROUND = 4
+HOPS_PER_ROUND = FRAMES_PER_ROUND * HOPS_PER_FRAME
+ROUND_S = HOPS_PER_ROUND * HOP_S
 WINDOW_S = 4 * HOP_S
 
 LOWEST_HZ = 40.0

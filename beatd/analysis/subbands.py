@@ -8,7 +8,14 @@ which does not depend on gain, and C is clamped, since his line goes negative.
 import numpy as np
 
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME, HOPS_PER_STEP
+from beatd.analysis.spectrum import (
+    FRAMES_PER_ROUND,
+    HOP_S,
+    HOPS_PER_FRAME,
+    HOPS_PER_ROUND,
+    HOPS_PER_STEP,
+    Floats,
+)
 
 STEADY_VARIANCE = 0.25  # V / <E>² at and below which C is c_max
 LIVELY_VARIANCE = 4.0  # and at and above which it is c_min
@@ -25,92 +32,43 @@ def history_frames(history_s: float) -> int:
     return round(history_s / (HOP_S * HOPS_PER_FRAME))
 
 
-class Subbands:
-    """Holds the energy history, and the thresholds and contrasts that follow from it.
+class EnergyHistory:
+    """The recent energies of each band, and the `threshold` C·<E> that follows from them."""
 
-    The spectrum writes into `step_energies[0]` and then `[1]`; `finish_frame` follows.
-    All arrays are allocated once and rewritten in place.
-    """
-
-    def __init__(self, settings: AnalysisSettings, bands: int | None = None) -> None:
-        bands, hops = bands or settings.bands, RISE_HOPS + HOPS_PER_FRAME
-        # The last step of the frame before, this frame, and the mean of all bands.
-        self._energies = np.zeros((hops + 1, bands), np.float32)
-        self.frame_energies = self._energies[RISE_HOPS:hops]
-        self.step_energies = np.split(self.frame_energies, HOPS_PER_FRAME // HOPS_PER_STEP)
-        self.newest_energies = [rows[-1] for rows in self.step_energies]
-        self._carried, self._overall = self._energies[:RISE_HOPS], self._energies[hops]
-        self.threshold = np.full(bands, FLOOR_ENERGY, np.float32)
-
-        # Softened logs of the rows above over the threshold, then each hop's rise.
-        contrasts = np.zeros((hops + 1 + HOPS_PER_FRAME, bands), np.float32)
-        self._logs = contrasts[: hops + 1]
-        self._earlier, self.excess = contrasts[:HOPS_PER_FRAME], contrasts[RISE_HOPS:hops]
-        self.rises = contrasts[hops + 1 :]
-        self.features = contrasts[-FEATURE_ROWS:].reshape(-1)
-        self.mean_rises = [0.0] * HOPS_PER_FRAME  # over the bands
-        self._rise_averager = np.full(bands, 1 / bands, np.float32)
-
+    def __init__(self, settings: AnalysisSettings, bands: int) -> None:
         frames = history_frames(settings.history_s)
-        history = np.zeros((2, frames * HOPS_PER_FRAME, bands), np.float32)  # e, and e²
-        self._history = history
-        self._slots = [tuple(slot) for slot in np.split(history, frames, axis=1)]
+        self._history = np.zeros((2, frames * HOPS_PER_FRAME, bands), np.float32)  # e, and e²
+        self._slots = [tuple(slot) for slot in np.split(self._history, frames, axis=1)]
         self._next_slot = 0
-        self._averager = np.full(history.shape[1], 1 / history.shape[1], np.float32)
+        self._averager = np.full(frames * HOPS_PER_FRAME, 1 / frames / HOPS_PER_FRAME, np.float32)
         self._moments = np.zeros((2, bands), np.float32)
         self.mean, self._mean_square = self._moments
-        self._band_averager = np.full((bands, bands), 1 / bands, np.float32)
+        self._add_floor = (np.eye(bands) + FLOOR_SHARE / bands).astype(np.float32)
         self._floored, self._c = np.zeros((2, bands), np.float32)
+        self.threshold = np.full(bands, FLOOR_ENERGY, np.float32)
 
-        # numpy takes arrays faster than scalars.
-        self._softening = np.full_like(self._logs, SOFTENING)
-        self._max_ratio = np.full_like(self._logs, MAX_RATIO)
-        self._no_rise = np.zeros_like(self.rises)
-        self._floor_energy = np.full(bands, FLOOR_ENERGY, np.float32)
-        self._add_floor = np.eye(bands, dtype=np.float32) + FLOOR_SHARE * self._band_averager
         slope = (settings.c_min - settings.c_max) / (LIVELY_VARIANCE - STEADY_VARIANCE)
         intercept = settings.c_max - slope * (1 + STEADY_VARIANCE)
-        self._slope, self._intercept, self._c_min = (
-            np.full(bands, value, np.float32) for value in (slope, intercept, settings.c_min)
+        # numpy takes arrays faster than scalars.
+        self._slope, self._intercept, self._c_min, self._c_max, self._floor_energy = (
+            np.full(bands, value, np.float32)
+            for value in (slope, intercept, settings.c_min, settings.c_max, FLOOR_ENERGY)
         )
-        self._c_max = np.full(bands, settings.c_max, np.float32)
 
-    def rebuilt(self, settings: AnalysisSettings) -> "Subbands":
-        """Return subbands for other settings, whose history starts at the present means."""
-        other, bands = Subbands(settings), len(self.mean)
-        mean = np.interp(np.linspace(0, bands - 1, settings.bands), np.arange(bands), self.mean)
-        other._energies[:] = other._history[0] = mean * bands / settings.bands
-        other._history[1] = other._history[0] ** 2
-        other._update_threshold()
-        return other
+    def fill(self, energies: Floats) -> None:
+        """Make as if each band had had this energy all along."""
+        self._history[0], self._history[1] = energies, energies**2
+        self.add(self._history[0, :HOPS_PER_FRAME])
 
-    def finish_frame(self) -> None:
-        """Compare the frame with the history before it, then add it to the history."""
-        self._compare()
-        self._remember()
-        self._update_threshold()
-
-    def _compare(self) -> None:
-        logs = self._logs
-        np.divide(self._energies, self.threshold, logs)
-        np.minimum(logs, self._max_ratio, out=logs)
-        np.add(logs, self._softening, logs)
-        np.log(logs, logs)
-        np.subtract(self.excess, self._earlier, self.rises)
-        np.maximum(self.rises, self._no_rise, out=self.rises)
-        self.mean_rises = self.rises.dot(self._rise_averager).tolist()
-
-    def _remember(self) -> None:
+    def add(self, frame_energies: Floats) -> None:
+        """Take one frame's energies, hops by bands, and rewrite `threshold`."""
         energies, squares = self._slots[self._next_slot]
         self._next_slot = (self._next_slot + 1) % len(self._slots)
-        energies[:] = self.frame_energies
+        energies[:] = frame_energies
         np.square(energies, squares)
-        self._carried[:] = self.step_energies[-1]
 
-    def _update_threshold(self) -> None:
         floored, c = self._floored, self._c
         np.matmul(self._averager, self._history, self._moments)
-        self.mean.dot(self._band_averager, self._overall)
         self.mean.dot(self._add_floor, floored)
         np.add(floored, self._floor_energy, floored)
         np.square(floored, c)
@@ -120,3 +78,85 @@ class Subbands:
         np.maximum(c, self._c_min, out=c)
         np.minimum(c, self._c_max, out=c)
         np.multiply(c, floored, self.threshold)
+
+
+class Subbands:
+    """Collects a round of energies, and compares each frame with the history before it.
+
+    Write each step into `step_energies`, then call `finish_step`. Every array is allocated once
+    and rewritten in place; `features`, `excess`, `rises` and `mean_rises` change once a round.
+    """
+
+    def __init__(self, settings: AnalysisSettings, bands: int | None = None) -> None:
+        bands, rows = bands or settings.bands, RISE_HOPS + HOPS_PER_FRAME
+        self.history = EnergyHistory(settings, bands)
+        self.threshold = self.history.threshold
+
+        energies = np.zeros((RISE_HOPS + HOPS_PER_ROUND, bands), np.float32)
+        self._carried, self.round_energies = energies[:RISE_HOPS], energies[RISE_HOPS:]
+        self._steps = [
+            (step, step[-1]) for step in self.round_energies.reshape(-1, HOPS_PER_STEP, bands)
+        ]
+        self._step = 0
+        self.step_energies, self.newest_energies = self._steps[0]
+
+        # For each frame, over its threshold: the step before it, itself, and the mean of all bands.
+        self._logs = np.zeros((FRAMES_PER_ROUND, rows + 1, bands), np.float32)
+        self._earlier, self.excess = self._logs[:, :HOPS_PER_FRAME], self._logs[:, RISE_HOPS:rows]
+        self._frames = [
+            (
+                energies[start : start + rows],
+                energies[start + RISE_HOPS : start + rows],
+                logs[:rows],
+                logs[rows],
+            )
+            for start, logs in zip(
+                range(0, HOPS_PER_ROUND, HOPS_PER_FRAME), self._logs, strict=True
+            )
+        ]
+        self._band_averager = np.full(bands, 1 / bands, np.float32)
+        self.rises = np.zeros((HOPS_PER_ROUND, bands), np.float32)
+        self._frame_rises = self.rises.reshape(FRAMES_PER_ROUND, HOPS_PER_FRAME, bands)
+        self.mean_rises = [0.0] * HOPS_PER_ROUND  # over the bands
+        self._feature_rows = np.zeros((FRAMES_PER_ROUND, FEATURE_ROWS, bands), np.float32)
+        self._feature_parts = (self._logs[:, HOPS_PER_FRAME:], self._frame_rises)
+        self.features = self._feature_rows.reshape(FRAMES_PER_ROUND, -1)
+
+    def rebuilt(self, settings: AnalysisSettings) -> "Subbands":
+        """Return subbands for other settings, whose history starts at the present means."""
+        other, bands = Subbands(settings), len(self.threshold)
+        places = np.linspace(0, bands - 1, settings.bands)
+        mean = np.interp(places, np.arange(bands), self.history.mean) * bands / settings.bands
+        other.history.fill(mean.astype(np.float32))
+        other._carried[:] = other.round_energies[:] = mean
+        while other._step != self._step:
+            other.finish_step()
+        return other
+
+    def finish_step(self) -> bool:
+        """Move on to the next step, and return whether that completes a round."""
+        done = self._step + 1
+        self._step = done % len(self._steps)
+        self.step_energies, self.newest_energies = self._steps[self._step]
+        frames, within = divmod(done * HOPS_PER_STEP, HOPS_PER_FRAME)
+        if within:
+            return False
+        with_lead_in, energies, ratios, overall_ratios = self._frames[frames - 1]
+        np.divide(with_lead_in, self.threshold, ratios)
+        np.divide(self.history.mean.dot(self._band_averager), self.threshold, overall_ratios)
+        self.history.add(energies)
+        if self._step:
+            return False
+        self._finish_round()
+        return True
+
+    def _finish_round(self) -> None:
+        logs = self._logs
+        np.minimum(logs, MAX_RATIO, out=logs)
+        np.add(logs, SOFTENING, logs)
+        np.log(logs, logs)
+        np.subtract(self.excess, self._earlier, self._frame_rises)
+        np.maximum(self.rises, 0, out=self.rises)
+        self.mean_rises = self.rises.dot(self._band_averager).tolist()
+        np.concatenate(self._feature_parts, axis=1, out=self._feature_rows)
+        self._carried[:] = self.round_energies[-RISE_HOPS:]

@@ -9,15 +9,14 @@ from beatd.analysis.follower import Follower, same_tempo
 from beatd.analysis.grid import Grid
 from beatd.analysis.levels import fold, tempo_preference
 from beatd.analysis.listener import Listener
+from beatd.analysis.noise import IdleGate
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME
+from beatd.analysis.spectrum import ROUND_S
 from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 from beatd.events import Beat, State
 
-FRAME_S = HOP_S * HOPS_PER_FRAME
-REVIEW_FRAMES = 4  # shorter than the fastest beat
-TEMPO_FRAMES = 16
+TEMPO_ROUNDS = 4  # between consultations of the tempo method
 LONGEST_GAP_S = 4.0  # of lost audio that the grid survives
 LONGEST_REST_S = 8.0  # of idle line after which music may come back on the old grid
 BACK_ON_GRID_S = 0.045
@@ -31,7 +30,7 @@ class Tracker:
         self._listener = Listener(settings)
         self._follower = Follower(self._listener.history, settings.hold_s)
         self._clock = BeatClock()
-        self._frames = 0
+        self._rounds = 0
         self._locks = self._pieces = 0
         self._idle_since_s: float | None = -math.inf
         self._taps_s: list[float] = []
@@ -63,24 +62,22 @@ class Tracker:
             self._clock.use_range()
         self._plan(now_s)
 
-    def hear(self, subbands: Subbands, idle: bool, now_s: float) -> None:
-        """Take the frame that ends at `now_s`."""
-        if idle != (self._idle_since_s is not None):
-            self._switch_idle(now_s)
-        self._listener.hear(subbands, now_s)
-        self._frames += 1
-        if self._frames % REVIEW_FRAMES:
+    def hear(self, subbands: Subbands, gate: IdleGate, now_s: float) -> None:
+        """Take the round that ends at `now_s`."""
+        if gate.idle != (self._idle_since_s is not None):
+            self._switch_idle(gate.woken_s, now_s)
+        if gate.idle:
+            self._listener.miss(now_s)
             return
         follower, settings = self._follower, self._settings
-        guess = self._listener.guess(now_s)
-        if idle:
-            return
+        guess = self._listener.hear(subbands, now_s)
+        self._rounds += 1
         if follower.review(guess, now_s) or (follower.grid is None and self.next_beat):
             self._keep_up()
             if not follower.holding:
                 self._clock.bars.observe(follower.number, self._listener.place_chances(subbands))
             self._plan(now_s)
-        if self._frames % TEMPO_FRAMES == 0:
+        if self._rounds % TEMPO_ROUNDS == 0:
             bpm = follower.bpm if follower.grid else None
             held_s = now_s - follower.tempo_since_s
             self._listener.weigh_tempi(
@@ -99,16 +96,16 @@ class Tracker:
         if duration_s > LONGEST_GAP_S:
             self._start_afresh(now_s)
         else:
-            for frames_ago in reversed(range(round(duration_s / FRAME_S))):
-                self._listener.miss(now_s - frames_ago * FRAME_S)
+            for rounds_ago in reversed(range(round(duration_s / ROUND_S))):
+                self._listener.miss(now_s - rounds_ago * ROUND_S)
         self._plan(now_s)
 
-    def _switch_idle(self, now_s: float) -> None:
+    def _switch_idle(self, began_s: float, now_s: float) -> None:
         if self._idle_since_s is None:
             self._idle_since_s = now_s
         else:
             # A piece that rests for a bar or two comes back on its grid; a new one seldom does.
-            grid, began_s = self._follower.grid, now_s - FRAME_S
+            grid = self._follower.grid
             rested = now_s - self._idle_since_s < LONGEST_REST_S
             if not (grid and rested and abs(grid.near(began_s).beat_s - began_s) < BACK_ON_GRID_S):
                 self._start_afresh(now_s)

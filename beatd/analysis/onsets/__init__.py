@@ -1,4 +1,4 @@
-"""Onset methods: each turns a frame of subbands into one onset strength a hop."""
+"""Onset methods: each turns a round of subbands into one onset strength a hop."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -14,7 +14,7 @@ class OnsetMethod(Protocol):
     delay_s: float  # from a sharp stroke to the end of the hop where its strength peaks
 
     def process(self, subbands: Subbands) -> list[float]:
-        """Return the finished frame's strengths: never negative, about 1 for a drum stroke."""
+        """Return the finished round's strengths: never negative, about 1 for a drum stroke."""
 
 
 ONSET_METHODS: dict[OnsetName, Callable[[AnalysisSettings], OnsetMethod]] = {

@@ -11,6 +11,8 @@ class EnergyOnset:
         self._broadband = Subbands(settings, bands=1)
 
     def process(self, subbands: Subbands) -> list[float]:
-        subbands.frame_energies.sum(axis=1, keepdims=True, out=self._broadband.frame_energies)
-        self._broadband.finish_frame()
-        return self._broadband.mean_rises
+        broadband = self._broadband
+        subbands.round_energies.sum(axis=1, keepdims=True, out=broadband.round_energies)
+        while not broadband.finish_step():
+            pass
+        return broadband.mean_rises

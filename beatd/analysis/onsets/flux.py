@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME, band_centres_hz
+from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, band_centres_hz
 from beatd.analysis.subbands import Subbands
 
 BLUR_S = 0.1
@@ -16,13 +16,13 @@ class FluxOnset:
 
     def __init__(self, settings: AnalysisSettings) -> None:
         self._weights = np.sqrt(band_centres_hz(settings.bands)).astype(np.float32)
-        self._magnitudes = np.zeros((1 + HOPS_PER_FRAME, settings.bands), np.float32)
+        self._magnitudes = np.zeros((1 + HOPS_PER_ROUND, settings.bands), np.float32)
         self._blur = 0.0
 
     def process(self, subbands: Subbands) -> list[float]:
         magnitudes = self._magnitudes
         magnitudes[0] = magnitudes[-1]
-        np.sqrt(subbands.frame_energies, magnitudes[1:])
+        np.sqrt(subbands.round_energies, magnitudes[1:])
         usual = np.sqrt(subbands.threshold).dot(self._weights)  # makes it independent of gain
         strengths = []
         for flux in (abs(magnitudes[1:] - magnitudes[:-1]).dot(self._weights) / usual).tolist():

@@ -23,6 +23,7 @@ class Repetition:
         steps = steps[(steps >= PERIODS_HOPS[0]) & (steps <= ENVELOPE_HOPS // 2)]
         if not len(steps):
             return np.zeros(len(PERIODS_HOPS))
-        likeness = np.array([np.mean(envelope[step:] * envelope[:-step]) for step in steps])
+        # Sums, not means: of equal repeats the shortest wins, not one of nine beats.
+        likeness = np.array([envelope[step:].dot(envelope[:-step]) for step in steps])
         best = likeness.argsort(kind="stable")[-KEPT_STEPS:]
         return votes(steps[best].astype(float), np.maximum(likeness[best], 0) ** 2)
