@@ -1,7 +1,7 @@
 """A sound card as a source: opened by name, and reopened for as long as it takes."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 from beatd.audio.naming import DeviceFinder
 from beatd.audio.portaudio import InputDevice, PortAudioMissingError, PortAudioSession
@@ -21,7 +21,7 @@ class DeviceSource:
         self._settings = settings
         self._finder = DeviceFinder(settings.device)
 
-    def stream(self, stop: threading.Event) -> Iterator[Chunk | Outage]:
+    def stream(self, stop: threading.Event) -> Generator[Chunk | Outage, None, None]:
         while not stop.is_set():
             try:
                 yield from self._capture(stop)

@@ -1,0 +1,92 @@
+"""`beatd check`: everything that can be found out before the show, each problem with its remedy."""
+
+import argparse
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from beatd.audio.device import DeviceSource
+from beatd.audio.diagnosis import Finding, diagnose
+from beatd.audio.source import Outage, Samples
+from beatd.cli.options import load_with_flags
+from beatd.cli.terminal import printable
+from beatd.daemon.wiring import Daemon
+from beatd.outputs.resolve import ResolveError, resolve
+from beatd.outputs.settings import OutputSettings, join_host_port
+
+LISTEN_S = 3.0
+LOOKUP_LIMIT_S = 5.0
+
+
+def main(args: argparse.Namespace) -> int:
+    logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="note     %(message)s")
+    config = load_with_flags(args)
+    source = DeviceSource(config.input)
+    Daemon(config, source)  # Building it finds a missing extra, and opens nothing.
+    _print(Finding(f"config: {args.config or 'the defaults'}"))
+    problems = sum(map(_print, _check_targets(config.outputs)))
+    if config.input.device:
+        problems += sum(map(_print, _listen(source)))
+    else:
+        print("note     no device is set, so nothing was listened to: add --device NAME")
+    return 1 if problems else 0
+
+
+def _print(finding: Finding) -> bool:
+    print(f"{'problem' if finding.remedy else 'ok':9}{printable(finding.text)}", flush=True)
+    if finding.remedy:
+        print(f"{'':9}remedy: {finding.remedy}", flush=True)
+    return bool(finding.remedy)
+
+
+def _check_targets(outputs: OutputSettings) -> Iterator[Finding]:
+    """Look all names up at once: a resolver with no network can take half a minute for each."""
+    places = [("osc", target.host, outputs.port_of(target)) for target in outputs.osc]
+    places += [("os2l", target.host, target.port) for target in outputs.os2l]
+    answers: dict[str, str | ResolveError] = {}
+
+    def look_up(host: str) -> None:
+        try:
+            answers[host] = resolve(host, 0).address[0]
+        except ResolveError as error:
+            answers[host] = error
+
+    hosts = {host for _, host, _ in places}
+    lookups = [threading.Thread(target=look_up, args=(host,), daemon=True) for host in hosts]
+    deadline_s = time.monotonic() + LOOKUP_LIMIT_S
+    for lookup in lookups:
+        lookup.start()
+    for lookup in lookups:
+        lookup.join(deadline_s - time.monotonic())
+    for kind, host, port in places:
+        name = f"{kind} {join_host_port(host, port)}"
+        answer = answers.get(host, ResolveError(f"cannot resolve {host} (no answer)"))
+        if isinstance(answer, ResolveError):
+            remedy = "check the spelling and the network, or give the receiver's IP address"
+            yield Finding(f"{name}: {answer}", remedy)
+        else:
+            yield Finding(name if answer == host else f"{name} is at {answer}")
+
+
+def _listen(source: DeviceSource) -> Iterator[Finding]:
+    blocks: list[Samples] = []
+    with closing(source.stream(threading.Event())) as stream:
+        for item in stream:
+            if isinstance(item, Outage):
+                remedy = (
+                    "compare with `beatd devices`; if the service holds the card, "
+                    "`sudo systemctl stop beatd` first"
+                )
+                yield Finding(item.reason, remedy)
+                return
+            if not blocks:
+                yield Finding(f"listening to {source.name}")
+            blocks.append(item.samples)
+            if len(blocks) * len(item.samples) >= LISTEN_S * item.rate_hz:
+                yield from diagnose(np.concatenate(blocks), item.rate_hz, source.channel_numbers)
+                return

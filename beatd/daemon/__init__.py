@@ -1,0 +1,1 @@
+"""The live daemon: threads, wiring and supervision around the pure analysis."""

@@ -1,0 +1,55 @@
+"""The capture thread: moves a source's chunks, placed in stream time, into the ring."""
+
+import threading
+
+from beatd.audio.ring import Ring
+from beatd.audio.source import InputError, Outage, Source
+from beatd.audio.timeline import PlacedChunk, Timeline
+
+RING_CHUNKS = 128  # 3 s at 44.1 kHz, 0.7 s at 192 kHz
+
+CHANGE_OF_INPUT = Outage("changing to another input")
+
+
+class Capture:
+    """Runs one source at a time, on one timeline. The thread ends when the input does."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.ring: Ring[PlacedChunk | Outage] = Ring(RING_CHUNKS)
+        self.has_ended = False  # as opposed to having crashed
+        self.error: InputError | None = None
+        self.thread = threading.Thread(target=self._run, name="capture", daemon=True)
+        self._timeline = Timeline()
+        self._interrupt = threading.Event()
+        self._is_stopping = False
+
+    def switch_to(self, source: Source) -> None:
+        self.source = source
+        self._interrupt.set()
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        self._interrupt.set()
+
+    def _run(self) -> None:
+        try:
+            while not self._is_stopping:
+                source = self.source
+                self._drain(source)
+                if source is self.source and not self._interrupt.is_set():
+                    break
+                self._interrupt.clear()
+                self.ring.put(CHANGE_OF_INPUT)
+        except InputError as error:
+            self.error = error
+        self.has_ended = True
+
+    def _drain(self, source: Source) -> None:
+        for item in source.stream(self._interrupt):
+            if isinstance(item, Outage):
+                self._timeline.flush()  # What it still holds is too old to be of use.
+                self.ring.put(item)
+            else:
+                for placed in self._timeline.place(item):
+                    self.ring.put(placed)

@@ -1,0 +1,111 @@
+"""The detector thread: takes chunks from the ring, analyses them and publishes the events."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+from beatd.analysis.pipeline import Pipeline
+from beatd.audio.ring import Ring
+from beatd.audio.source import Outage
+from beatd.audio.timeline import PlacedChunk
+from beatd.daemon.metronome import Metronome
+from beatd.events import Event, Hit, Reading
+from beatd.outputs.sender import Sender
+
+POLL_S = 0.1
+NO_INPUT_POLLS = 7  # counted, not timed, so that a pause of the whole process is no outage
+MAX_LAG_S = 0.5  # older audio is discarded ...
+CAUGHT_UP_LAG_S = 0.05  # ... until it is this fresh again
+MAX_HIT_AGE_S = 0.2
+STUCK_S = 2.0
+MAX_WAITING_COMMANDS = 256
+
+NO_AUDIO_ARRIVING = Outage("no audio is arriving")
+
+Tracker = Pipeline | Metronome
+
+
+class Detector:
+    """Owns the tracker. Other threads read the attributes, and reach the tracker by `submit`."""
+
+    def __init__(
+        self,
+        tracker: Tracker,
+        rate_hz: float,
+        ring: Ring[PlacedChunk | Outage],
+        sender: Sender,
+    ) -> None:
+        self.reading = Reading()
+        self.origin_s = time.monotonic()  # monotonic time less stream time
+        self.outage: Outage | None = None
+        self.dropouts = 0  # losses while the input was otherwise present
+        self.dropout_s = 0.0
+        self.thread = threading.Thread(target=self._run, name="detector", daemon=True)
+        self._tracker = tracker
+        self._rate_hz = rate_hz
+        self._ring = ring
+        self._sender = sender
+        self._commands: deque[Callable[[Tracker], object]] = deque(maxlen=MAX_WAITING_COMMANDS)
+        self._is_catching_up = False
+        self._heartbeat_s = time.monotonic()
+        self._is_stopping = False
+
+    def submit(self, command: Callable[[Tracker], object]) -> None:
+        """Run `command` on the detector thread, before the next chunk."""
+        self._commands.append(command)
+
+    def is_alive(self) -> bool:
+        return self.thread.is_alive() and time.monotonic() - self._heartbeat_s < STUCK_S
+
+    def stop(self) -> None:
+        self._is_stopping = True
+
+    def _run(self) -> None:
+        empty_polls = 0
+        while not self._is_stopping:
+            item = self._ring.take(POLL_S)
+            self._heartbeat_s = time.monotonic()
+            while self._commands:
+                self._commands.popleft()(self._tracker)
+            empty_polls = 0 if item else empty_polls + 1
+            if isinstance(item, PlacedChunk):
+                if not self._is_stale(item):
+                    self._analyse(item)
+            elif item or self.outage:
+                self._publish_no_input(item or self.outage)
+            elif empty_polls >= NO_INPUT_POLLS:
+                # Before the first chunk the source is still opening, which is no fault.
+                self._publish_no_input(NO_AUDIO_ARRIVING if self._tracker.time_s else None)
+
+    def _is_stale(self, placed: PlacedChunk) -> bool:
+        lag_s = self._heartbeat_s - placed.chunk.arrival_s
+        self._is_catching_up = lag_s > (CAUGHT_UP_LAG_S if self._is_catching_up else MAX_LAG_S)
+        return self._is_catching_up
+
+    def _analyse(self, placed: PlacedChunk) -> None:
+        chunk, tracker = placed.chunk, self._tracker
+        events: list[Event] = []
+        if chunk.rate_hz != self._rate_hz:
+            self._rate_hz = chunk.rate_hz
+            tracker.set_rate(chunk.rate_hz)
+        gap_s = placed.start_s - tracker.time_s
+        if gap_s > 1 / chunk.rate_hz:
+            events = tracker.skip(gap_s)
+            if not self.outage:
+                self.dropouts += 1
+                self.dropout_s += gap_s
+        events += tracker.feed(chunk.samples)
+
+        self.origin_s = placed.origin_s
+        self.reading = tracker.reading()
+        self.outage = None
+        oldest_s = self._heartbeat_s - self.origin_s - MAX_HIT_AGE_S
+        events = [e for e in events if not (isinstance(e, Hit) and e.time_s < oldest_s)]
+        bands = tracker.bands() if self._sender.wants_bands else None
+        self._sender.publish(events, self.reading, self.origin_s, bands)
+
+    def _publish_no_input(self, outage: Outage | None) -> None:
+        self.outage = outage
+        self.reading = Reading(time_s=self._tracker.time_s, tempo_locked=self.reading.tempo_locked)
+        self._sender.publish([], self.reading, self.origin_s)

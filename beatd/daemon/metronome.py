@@ -1,0 +1,108 @@
+"""A stand-in for the analysis that keeps a fixed tempo, for patching a rig with no music."""
+
+from itertools import pairwise
+
+from beatd.analysis.settings import AnalysisSettings
+from beatd.audio.source import Samples
+from beatd.events import Beat, Event, Hit, Reading, State
+
+MIN_BPM = 30.0
+MAX_BPM = 300.0
+BEATS_PER_BAR = 4
+LEAD_S = 0.06  # how early a beat is reported, as by the analysis
+FIRST_BEAT_S = 0.5
+MIN_TAPS = 3
+MAX_TAPS = 8
+
+
+class Metronome:
+    """Exact beats in 4/4, with a low hit on each, a mid on 2 and 4, and a high between them."""
+
+    def __init__(self, rate_hz: float, bpm: float) -> None:
+        self.time_s = 0.0
+        self._rate_hz = rate_hz
+        self._bpm = bpm
+        self._next_beat_s = FIRST_BEAT_S
+        self._index = 0
+        self._downbeat_index = 0
+        self._hits: list[Hit] = []
+        self._taps_s: list[float] = []
+        self._tempo_locked = False
+
+    def feed(self, samples: Samples) -> list[Event]:
+        return self._advance(len(samples) / self._rate_hz)
+
+    def skip(self, duration_s: float) -> list[Event]:
+        self._advance(duration_s)
+        return []
+
+    def reading(self) -> Reading:
+        return Reading(
+            time_s=self.time_s,
+            state=State.LOCKED,
+            confidence=1.0,
+            tempo_locked=self._tempo_locked,
+            next_beat=self._next_beat(),
+        )
+
+    def bands(self) -> tuple[list[float], list[float]]:
+        return [], []
+
+    def configure(self, settings: AnalysisSettings) -> None:
+        """No analysis setting applies to a fixed tempo."""
+
+    def set_rate(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+
+    def tap(self, time_s: float) -> None:
+        if self._taps_s and time_s - self._taps_s[-1] > 60 / MIN_BPM:
+            self._taps_s.clear()
+        self._taps_s = [*self._taps_s, time_s][-MAX_TAPS:]
+        gaps_s = [later - earlier for earlier, later in pairwise(self._taps_s)]
+        if len(self._taps_s) >= MIN_TAPS and min(gaps_s) > 0:
+            self._set_bpm(60 * len(gaps_s) / sum(gaps_s))
+            periods = round((self._next_beat_s - time_s) / self._period_s)
+            self._next_beat_s = time_s + max(periods, 1) * self._period_s
+
+    def halve(self) -> None:
+        self._set_bpm(self._bpm / 2)
+
+    def double(self) -> None:
+        self._set_bpm(self._bpm * 2)
+
+    def mark_downbeat(self, time_s: float) -> None:
+        self._downbeat_index = self._index + round((time_s - self._next_beat_s) / self._period_s)
+
+    def nudge(self, shift_s: float) -> None:
+        self._next_beat_s += shift_s
+
+    def lock_tempo(self, locked: bool) -> None:
+        self._tempo_locked = locked
+
+    @property
+    def _period_s(self) -> float:
+        return 60 / self._bpm
+
+    def _set_bpm(self, bpm: float) -> None:
+        if MIN_BPM <= bpm <= MAX_BPM:
+            self._bpm = bpm
+
+    def _next_beat(self) -> Beat:
+        place = (self._index - self._downbeat_index) % BEATS_PER_BAR + 1
+        return Beat(self._next_beat_s, self._index, place, BEATS_PER_BAR, self._bpm, 1.0)
+
+    def _advance(self, duration_s: float) -> list[Event]:
+        self.time_s += duration_s
+        events: list[Event] = []
+        while self._next_beat_s <= self.time_s + LEAD_S:
+            beat = self._next_beat()
+            events.append(beat)
+            self._hits.append(Hit(beat.time_s, "low", 1.0))
+            if beat.place % 2 == 0:
+                self._hits.append(Hit(beat.time_s, "mid", 1.0))
+            self._hits.append(Hit(beat.time_s + self._period_s / 2, "high", 1.0))
+            self._index += 1
+            self._next_beat_s += self._period_s
+        events += [hit for hit in self._hits if hit.time_s <= self.time_s]
+        self._hits = [hit for hit in self._hits if hit.time_s > self.time_s]
+        return events

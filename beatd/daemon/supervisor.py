@@ -1,0 +1,139 @@
+"""The main thread: answers signals, watches the workers, feeds the watchdog and logs changes."""
+
+import gc
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+from beatd.config.root import Config
+from beatd.config.text import ConfigError
+from beatd.daemon.journal import Journal, describe
+from beatd.daemon.signals import STOP_SIGNALS, Signals
+from beatd.daemon.systemd import Notifier, request_realtime
+from beatd.daemon.wiring import Daemon
+from beatd.settings import SettingError
+
+TICK_S = 0.25
+LIVE_TICK_S = 0.05
+HEALTH_INTERVAL_S = 1.0
+MAX_STUCK_CHECKS = 5  # counted, not timed, so that a pause of the whole process is forgiven
+DRAIN_S = 0.1
+
+EXIT_INPUT_FAILED = 1
+EXIT_WORKER_FAILED = 3
+
+_log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    """`show`, if given, is called often to draw the live line."""
+
+    def __init__(
+        self,
+        daemon: Daemon,
+        signals: Signals,
+        load_config: Callable[[], Config],
+        show: Callable[[Daemon], None] | None,
+    ) -> None:
+        self._daemon = daemon
+        self._signals = signals
+        self._load_config = load_config
+        self._show = show
+        self._notifier = Notifier()
+        self._journal = Journal(logs_tracking=show is None)
+        self._crashed_threads: set[str] = set()
+        self._stuck_checks = 0
+        self._status = ""
+
+    def run(self) -> int:
+        """Run until told to stop, the input ends or a worker fails; return the exit status."""
+        threading.excepthook = self._report_crash
+        gc.freeze()  # Full collections then skip all that start-up made, and stay short.
+        request_realtime()
+        self._daemon.start()
+        try:
+            self._notifier.send("READY=1")
+            return self._watch()
+        finally:
+            self._notifier.send("STOPPING=1")
+            self._daemon.close()
+
+    def _watch(self) -> int:
+        check_due_s = 0.0
+        while not self._daemon.capture.has_ended:
+            signals = self._signals.wait(LIVE_TICK_S if self._show else TICK_S)
+            if signals & STOP_SIGNALS:
+                return 0
+            if signal.SIGHUP in signals:
+                self._reload()
+            now_s = time.monotonic()
+            self._report(now_s)
+            if now_s >= check_due_s:
+                check_due_s = now_s + HEALTH_INTERVAL_S
+                if not self._check_workers():
+                    return EXIT_WORKER_FAILED
+        return self._finish_input()
+
+    def _finish_input(self) -> int:
+        if error := self._daemon.capture.error:
+            _log.error("%s", error)
+            return EXIT_INPUT_FAILED
+        # Beats that a positive offset still holds back belong to audio that was heard.
+        outputs = self._daemon.desk.config.outputs
+        targets = (*outputs.osc, *outputs.midi, *outputs.os2l, outputs.link)
+        held_s = outputs.timing.offset_s + max(target.offset_s for target in targets)
+        self._signals.wait(max(held_s, 0) + DRAIN_S)
+        _log.info("the input has ended")
+        return 0
+
+    def _reload(self) -> None:
+        monotonic_us = time.monotonic_ns() // 1000
+        self._notifier.send("RELOADING=1", f"MONOTONIC_USEC={monotonic_us}")
+        try:
+            self._daemon.reload(self._load_config())
+        except (ConfigError, SettingError) as error:
+            _log.error("not reloaded, the old config stays in force: %s", error)
+        else:
+            _log.info("reloaded the config")
+        self._notifier.send("READY=1")
+
+    def _report(self, now_s: float) -> None:
+        detector = self._daemon.detector
+        reading, outage = detector.reading, detector.outage
+        self._journal.note_input(self._daemon.capture.source.name, reading, outage)
+        self._journal.note_tracking(reading, now_s)
+        self._journal.note_dropouts(detector.dropouts, detector.dropout_s, now_s)
+        status = f"no input: {outage.reason}" if outage else describe(reading)
+        if status != self._status:
+            self._status = status
+            self._notifier.send(f"STATUS={status}")
+        if self._show:
+            self._show(self._daemon)
+
+    def _check_workers(self) -> bool:
+        """Feed the watchdog if all is well. False means that only a restart can help."""
+        daemon = self._daemon
+        daemon.revive_listeners()
+        health = {
+            "capture": daemon.capture.thread.is_alive() or daemon.capture.has_ended,
+            "detector": daemon.detector.is_alive(),
+            "sender": daemon.sender.is_alive(),
+        }
+        failing = [name for name, is_alive in health.items() if not is_alive]
+        if not failing:
+            self._stuck_checks = 0
+            self._notifier.feed_watchdog()
+            return True
+        self._stuck_checks += 1
+        if self._stuck_checks < MAX_STUCK_CHECKS and self._crashed_threads.isdisjoint(failing):
+            return True
+        _log.critical("stopping, because a thread no longer runs: %s", ", ".join(failing))
+        return False
+
+    def _report_crash(self, crash: threading.ExceptHookArgs) -> None:
+        name = crash.thread.name if crash.thread else "unknown"
+        if name not in self._crashed_threads:
+            _log.critical("the %s thread died", name, exc_info=crash.exc_value)
+            self._crashed_threads.add(name)

@@ -1,0 +1,89 @@
+"""Joins source, detector, sender and controls into one running whole."""
+
+from beatd.analysis.pipeline import Pipeline
+from beatd.audio.device import DeviceSource
+from beatd.audio.source import Source
+from beatd.config.root import Config
+from beatd.control.listener import Listener
+from beatd.control.osc_input import OscControl
+from beatd.control.settings import ControlSettings, WebSettings
+from beatd.control.web import WebControl
+from beatd.daemon.capture import Capture
+from beatd.daemon.desk import Desk
+from beatd.daemon.detector import Detector
+from beatd.daemon.metronome import Metronome
+from beatd.outputs.sender import Sender
+
+FIRST_RATE_HZ = 44_100  # until the first chunk tells the true one
+
+
+class Daemon:
+    """Building one opens nothing, and raises `SettingError` for an extra that is not installed."""
+
+    def __init__(self, config: Config, source: Source, fixed_bpm: float | None = None) -> None:
+        tracker = (
+            Metronome(FIRST_RATE_HZ, fixed_bpm)
+            if fixed_bpm
+            else Pipeline(FIRST_RATE_HZ, config.analysis)
+        )
+        self.sender = Sender(config.outputs)
+        self.capture = Capture(source)
+        self.detector = Detector(tracker, FIRST_RATE_HZ, self.capture.ring, self.sender)
+        self.desk = Desk(
+            config, self.detector, self.sender, lambda: self.capture.source.name, self._dropped
+        )
+        self._listeners: dict[ControlSettings | WebSettings, Listener] = {}
+        self._listeners = self._listeners_for(config)
+
+    def start(self) -> None:
+        self.sender.start()
+        self.detector.thread.start()
+        self.capture.thread.start()
+        for listener in self._listeners.values():
+            listener.start()
+
+    def reload(self, config: Config) -> None:
+        """Change only what differs. If this raises `SettingError`, nothing has changed."""
+        old_input, old_listeners = self.desk.config.input, self._listeners
+        listeners = self._listeners_for(config)
+        self.desk.reconfigure(config)
+        if config.input != old_input and isinstance(self.capture.source, DeviceSource):
+            self.capture.switch_to(DeviceSource(config.input))
+        for settings in old_listeners.keys() - listeners.keys():
+            old_listeners[settings].close()
+        for settings in listeners.keys() - old_listeners.keys():
+            listeners[settings].start()
+        self._listeners = listeners
+
+    def revive_listeners(self) -> None:
+        """Replace a control whose thread has died; the beats need not stop for that."""
+        for settings, listener in self._listeners.items():
+            if not listener.is_alive():
+                listener.close()
+                self._listeners[settings] = self._new_listener(settings)
+                self._listeners[settings].start()
+
+    def close(self) -> None:
+        """Release the pulses first, and wait only briefly for the rest."""
+        self.capture.stop()
+        self.detector.stop()
+        self.sender.close()
+        for listener in self._listeners.values():
+            listener.close()
+        self.capture.thread.join(0.2)  # long enough to kill the capture process
+
+    def _listeners_for(self, config: Config) -> dict[ControlSettings | WebSettings, Listener]:
+        return {
+            settings: self._listeners.get(settings) or self._new_listener(settings)
+            for settings in (config.control, config.web)
+            if settings.enabled
+        }
+
+    def _new_listener(self, settings: ControlSettings | WebSettings) -> Listener:
+        if isinstance(settings, WebSettings):
+            return WebControl(settings, self.desk)
+        return OscControl(settings, self.desk)
+
+    def _dropped(self) -> dict[str, int]:
+        control = self._listeners.get(self.desk.config.control)
+        return control.dropped() if isinstance(control, OscControl) else {}
