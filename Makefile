@@ -1,0 +1,42 @@
+# On Debian, each target installs the packages and the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+
+RUN_PACKAGES = python3-venv libportaudio2
+TEST_PACKAGES = $(RUN_PACKAGES) faketime git iproute2 libasound2-plugins liblo-tools \
+	pulseaudio pulseaudio-utils shellcheck systemd \
+	chromium fonts-dejavu-core jackd2 qlcplus
+SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
+
+.PHONY: demo test lint run-packages test-packages
+
+demo: $(VENV)/.has-base
+	$(VENV)/bin/beatd run --input demo
+
+test: $(VENV)/.has-dev
+	$(VENV)/bin/pytest
+
+lint: $(VENV)/.has-dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	shellcheck systemd/install.sh .ci/run
+
+$(VENV)/.has-base: pyproject.toml | run-packages
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-dev: $(VENV)/.has-base | test-packages
+	$(VENV)/bin/pip install --quiet --editable '.[dev]'
+	touch $@
+
+run-packages: PACKAGES = $(RUN_PACKAGES)
+test-packages: PACKAGES = $(TEST_PACKAGES)
+run-packages test-packages:
+	@command -v dpkg-query >/dev/null || { echo "Not Debian; you need: $(PACKAGES)"; exit 0; }; \
+	missing=$$(for package in $(PACKAGES); do \
+		dpkg-query -W -f '$${Status}' $$package 2>/dev/null | grep -q 'ok installed' || echo $$package; \
+	done); \
+	test -z "$$missing" || { $(SUDO) apt-get update && $(SUDO) env DEBIAN_FRONTEND=noninteractive \
+		apt-get -o DPkg::Lock::Timeout=300 install -y --no-install-recommends $$missing; }
