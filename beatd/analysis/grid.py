@@ -42,7 +42,7 @@ class Grid(NamedTuple):
 def _matches(
     grid: Grid, peaks: tuple[Doubles, Doubles], width_s: float
 ) -> tuple[Doubles, Doubles, Doubles]:
-    """Return each peak's nearest half beat, its distance from that in half beats, and its weight."""
+    """Return each peak's nearest half beat, its distance from it in half beats, and its weight."""
     times_s, heights = peaks
     halves = (times_s - grid.beat_s) * (2 / grid.period_s)
     nearest = np.rint(halves)

@@ -21,7 +21,7 @@ class AnalysisSettings(Settings):
     hold_s: float = bounded(45.0, 0, 600)  # how long beats go on through a breakdown
     onset: OnsetName = "subband"
     tempo: TempoName = "comb"
-    learned: bool = False  # use the small network
+    learned: bool = True  # use the small network
 
     bands: int = bounded(48, 8, 128)
     history_s: float = bounded(1.0, 0.2, 5)

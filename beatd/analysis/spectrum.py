@@ -64,7 +64,8 @@ def plan_transform(length: int) -> tuple[Floats, NDArray[np.complex64], Callable
         rows, bins = np.zeros(shape, np.float32), np.zeros(bins_shape, np.complex64)
         return rows, bins, lambda: np.copyto(bins, np.fft.rfft(rows), casting="same_kind")
     rows = pyfftw.zeros_aligned(shape, np.float32)
-    bins = pyfftw.zeros_aligned(bins_shape, np.complex64)
+    # Padded, so that every row is aligned for SIMD.
+    bins = pyfftw.zeros_aligned((HOPS_PER_STEP, length // 2 + 8), np.complex64)[:, :-7]
     # A measured plan differs from run to run, and so would the last bits of its results.
     plan = pyfftw.FFTW(rows, bins, flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
     return rows, bins, plan.execute

@@ -1,0 +1,1 @@
+"""The analysis against its accuracy and CPU targets, with aubio beside it."""

@@ -1,0 +1,1 @@
+"""Rebuilds the learned stage: `python -m training`."""

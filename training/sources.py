@@ -1,0 +1,59 @@
+"""The Debian packages that the training material comes from. docs/training.md has the licences."""
+
+import subprocess
+from pathlib import Path
+
+TOOLS = ("espeak-ng", "libfluidsynth3", "libopenmpt0", "mma")
+SOUND_FONTS = ("fluid-soundfont-gm", "musescore-general-soundfont-small", "timgm6mb-soundfont")
+DRUM_KITS = ("hydrogen-drumkits",)
+MIDI = ("freedoom", "openttd-openmsx", "planetblupi-music-midi", "simutrans-data")
+MODULES = ("ironseed-data", "pekka-kana-2-data", "pingus-data", "tecnoballz-data")
+RECORDINGS = (
+    "a7xpg-data",
+    "gunroar-data",
+    "hedgewars-data",
+    "mu-cade-data",
+    "noiz2sa-data",
+    "parsec47-data",
+    "rrootage-data",
+    "supertux-data",
+    "supertuxkart-data",
+    "titanion-data",
+    "torus-trooper-data",
+    "tumiki-fighters-data",
+    "warmux-data",
+    "xmoto-data",
+)
+
+
+def missing_tools() -> list[str]:
+    """Return the `TOOLS` that are not installed."""
+    return [
+        name
+        for name in TOOLS
+        if subprocess.run(["dpkg", "-s", name], capture_output=True).returncode
+    ]
+
+
+class Packages:
+    """Data packages unpacked into a work folder, which needs no root."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def files(self, packages: tuple[str, ...], *endings: str) -> list[Path]:
+        """Return the packages' files that have one of the endings, fetching what is missing."""
+        found = (path for name in packages for path in self._unpacked(name).rglob("*"))
+        return sorted(p for p in found if p.suffix.lower() in endings and not p.is_symlink())
+
+    def _unpacked(self, name: str) -> Path:
+        target = self._folder / name
+        if not target.exists():
+            self._folder.mkdir(parents=True, exist_ok=True)
+            subprocess.run(["apt-get", "download", name], cwd=self._folder, check=True)
+            (archive,) = self._folder.glob(f"{name}_*.deb")
+            partial = target.with_suffix(".partial")
+            subprocess.run(["dpkg-deb", "-x", archive, partial], check=True)
+            partial.rename(target)
+            archive.unlink()
+        return target

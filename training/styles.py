@@ -1,0 +1,164 @@
+"""What the arranger knows of each style.
+
+A pattern has one digit for each sixteenth of a bar: the chance, in ninths, of a note there.
+"""
+
+from dataclasses import dataclass
+
+FOUR_ON_FLOOR = "9000900090009000"
+BACKBEAT = "0000900000009000"
+GHOSTED = "0000900101009001"
+EIGHTHS = "9090909090909090"
+SIXTEENTHS = "9898989898989898"
+QUARTERS = "9000900090009000"
+OFFBEATS = "0090009000900090"
+SYNCOPATED = "8015115130513141"
+DOTTED = "9009009009009020"
+TRESILLO = "9009009090090090"
+HELD = "9000000000000000"
+HALVES = "9000002070000010"
+RESTS = "0" * 16
+
+KEYS = (0, 1, 2, 4, 5, 7, 16, 17, 18)
+GUITARS = (24, 25, 25, 26, 27, 28)
+DRIVEN = (29, 30, 30)
+PADS = (19, 48, 49, 50, 51, 52, 53, 88, 89, 90, 91, 94, 95)
+SYNTHS = (38, 62, 63, 80, 81, 84, 87, 90, 4, 11, 12, 45)
+BRASS = (56, 57, 61, 65, 66)
+ORCHESTRA = (0, 0, 0, 6, 40, 41, 42, 45, 46, 48, 48, 49, 60, 68, 71, 73)
+
+
+@dataclass(frozen=True)
+class Style:
+    weight: float  # how often it is drawn
+    bpm: tuple[float, float]
+    kicks: tuple[str, ...]
+    snares: tuple[str, ...]
+    hats: tuple[str, ...]
+    basses: tuple[str, ...]
+    comps: tuple[str, ...]
+    programs: tuple[int, ...]
+    electronic: float = 0.0  # chance of machine timing and synthesised sound
+    swing_8th: float = 0.0  # chance
+    swing_16th: float = 0.1
+    triple: float = 0.0  # chance of 3/4
+    drift: float = 0.008
+
+
+# fmt: off
+STYLES = {
+    "house": Style(
+        3, (114, 132), (FOUR_ON_FLOOR,), (BACKBEAT, GHOSTED, RESTS),
+        (OFFBEATS, SIXTEENTHS, "3292329232923293"),
+        (OFFBEATS, SYNCOPATED, DOTTED, EIGHTHS, HELD),
+        (OFFBEATS, SYNCOPATED, DOTTED, TRESILLO, HELD, SIXTEENTHS),
+        SYNTHS + KEYS + PADS, electronic=1, swing_16th=0.3),
+    "techno": Style(
+        2.5, (124, 165), (FOUR_ON_FLOOR, "9000900090009012"), (BACKBEAT, RESTS, "0012701101027012"),
+        (OFFBEATS, SIXTEENTHS, "3595359535953595"),
+        (OFFBEATS, "0899089908990899", SIXTEENTHS, DOTTED),
+        (SIXTEENTHS, DOTTED, SYNCOPATED, OFFBEATS, HELD), SYNTHS + PADS, electronic=1),
+    "hiphop": Style(
+        3.5, (76, 112), ("9013002432610121", "9002001350500012"), (BACKBEAT, GHOSTED),
+        (EIGHTHS, EIGHTHS, SIXTEENTHS, "9292929292929394"),
+        ("9003002330510111", HALVES, HELD), (SYNCOPATED, HALVES, HELD, EIGHTHS, RESTS),
+        KEYS + GUITARS + SYNTHS + BRASS, electronic=0.8, swing_16th=0.45),
+    "drum_and_bass": Style(
+        1.2, (160, 180), ("9010001001900100",), (BACKBEAT, "0000900303009012"),
+        (EIGHTHS, SIXTEENTHS), (HELD, HALVES, SYNCOPATED), (HELD, SYNCOPATED, DOTTED),
+        SYNTHS + PADS, electronic=1),
+    "breaks": Style(
+        1.5, (100, 145), ("9021004121710121", "9000001090100010"), (BACKBEAT, GHOSTED),
+        (EIGHTHS, SIXTEENTHS, OFFBEATS), (SYNCOPATED, EIGHTHS, DOTTED, HELD),
+        (SIXTEENTHS, EIGHTHS, DOTTED, HELD, SYNCOPATED), SYNTHS + PADS + KEYS, electronic=1),
+    "dembow": Style(
+        0.7, (86, 112), (FOUR_ON_FLOOR,), ("0009009000090090",), (EIGHTHS, RESTS, QUARTERS),
+        (TRESILLO, HALVES), (TRESILLO, OFFBEATS, HELD), SYNTHS + GUITARS, electronic=0.9),
+    "disco": Style(
+        2, (102, 136), (FOUR_ON_FLOOR,), (BACKBEAT,), (OFFBEATS, SIXTEENTHS, EIGHTHS),
+        (EIGHTHS, SYNCOPATED, "9077907790779077"), (SYNCOPATED, SIXTEENTHS, OFFBEATS, HELD),
+        KEYS + GUITARS + BRASS + (48, 48), electronic=0.15, drift=0.004),
+    "funk": Style(
+        1.2, (84, 122), ("9023003221510221",), (GHOSTED, "0101900303019012"), (EIGHTHS, SIXTEENTHS),
+        (SYNCOPATED, "9235134343534243"), (SYNCOPATED, "4345734445447344"),
+        KEYS + GUITARS + BRASS, swing_16th=0.3),
+    "rock": Style(
+        3.5, (92, 168), ("9010003080400010", "9000005050500020"), (BACKBEAT,),
+        (EIGHTHS, EIGHTHS, QUARTERS), (EIGHTHS, "9020307080404040", QUARTERS),
+        (EIGHTHS, "9030706050607050", HALVES, HELD), DRIVEN + GUITARS + KEYS[:3], swing_16th=0.03),
+    "metal": Style(
+        2.5, (90, 196), ("9040104080601030", EIGHTHS, SIXTEENTHS, "9077907790779077"), (BACKBEAT,),
+        (EIGHTHS, QUARTERS), (EIGHTHS, "9077907790779077"),
+        (EIGHTHS, SIXTEENTHS, "9077907790779077", "9152535271526252", HALVES),
+        DRIVEN, swing_16th=0),
+    "pop": Style(
+        2.5, (84, 132), ("9002004070300010", TRESILLO, FOUR_ON_FLOOR), (BACKBEAT,),
+        (EIGHTHS, SIXTEENTHS, RESTS), (HALVES, EIGHTHS, SYNCOPATED, TRESILLO),
+        (QUARTERS, EIGHTHS, SYNCOPATED, HELD, "9070907707709077"),
+        KEYS + GUITARS + PADS + SYNTHS, electronic=0.5, swing_16th=0.15, drift=0.003),
+    "ballad": Style(
+        2, (60, 90), ("9001005280300011",), (BACKBEAT,), (EIGHTHS, SIXTEENTHS, RESTS),
+        (HALVES, "9000007090000040"), (QUARTERS, EIGHTHS, HELD, "9070907707709077", SIXTEENTHS),
+        KEYS + GUITARS + PADS, electronic=0.2, swing_8th=0.1, triple=0.08),
+    "reggae": Style(
+        1.5, (64, 100), (BACKBEAT, FOUR_ON_FLOOR, "9000000090000000"), (BACKBEAT, GHOSTED),
+        (EIGHTHS, SIXTEENTHS), ("8355415263533121",), (OFFBEATS, "0094009400940094"),
+        (27, 27, 28, 0, 16, 17), swing_16th=0.55, drift=0.004),
+    "fast_reggae": Style(
+        0.6, (120, 165), ("0000000090000000", FOUR_ON_FLOOR), ("0000000090000010",), (EIGHTHS,),
+        ("8050605060404020",), (BACKBEAT, "0000904000009040"), (27, 28, 0, 17), swing_8th=0.6),
+    "shuffle": Style(
+        2, (62, 160), ("9000002090000030", FOUR_ON_FLOOR, RESTS), (BACKBEAT, "1020902010209020"),
+        (EIGHTHS, "9000909090009090"), (QUARTERS, EIGHTHS), (EIGHTHS, OFFBEATS, "8040706070407060"),
+        GUITARS + KEYS + (29, 22), swing_8th=1, swing_16th=0, drift=0.012),
+    "swing": Style(
+        1.5, (90, 200), ("3000101020001020",), ("0010102010101020",), ("9000909090009090",),
+        (QUARTERS, "9000901090009020"), ("4020105020302040", QUARTERS), (0, 0, 26, 11, 16),
+        swing_8th=1, swing_16th=0, triple=0.1, drift=0.01),
+    "country": Style(
+        1.5, (84, 175), ("9000000090000000", RESTS), (BACKBEAT, "4040904040409040", RESTS),
+        (EIGHTHS, QUARTERS, RESTS), ("9000000090000000", "9000100090002000"),
+        (BACKBEAT, "7020907070209070", EIGHTHS), (*GUITARS, 0, 105),
+        swing_8th=0.35, triple=0.2),
+    "two_step": Style(
+        0.6, (88, 136), (FOUR_ON_FLOOR, RESTS), (OFFBEATS, RESTS), (SIXTEENTHS, RESTS),
+        (QUARTERS,), (OFFBEATS, "6094609460946094"), (*GUITARS, 0, 105, 21)),
+    "chamber": Style(
+        2, (62, 160), (RESTS,), (RESTS,), (RESTS,), (QUARTERS, HALVES, HELD, EIGHTHS),
+        (EIGHTHS, SIXTEENTHS, QUARTERS, HALVES, "0000900090009000"), ORCHESTRA,
+        swing_16th=0, triple=0.35, drift=0.03),
+}
+
+# Where onsets alone mislead: walls of sound, no drums, extreme tempi, and bare pulses.
+HARD_STYLES = {
+    "thrash": Style(
+        3, (140, 204), (SIXTEENTHS, EIGHTHS, "9000000090400000", "9077907790779077", FOUR_ON_FLOOR),
+        (BACKBEAT, BACKBEAT, OFFBEATS), (QUARTERS, EIGHTHS, OFFBEATS), (EIGHTHS, SIXTEENTHS),
+        (SIXTEENTHS, EIGHTHS, "9077907790779077", HALVES, HELD), DRIVEN, swing_16th=0, drift=0.003),
+    "hard_rock": Style(
+        2, (78, 150), ("9030205080503030", "9202002280300122"), (BACKBEAT,),
+        (EIGHTHS, QUARTERS, OFFBEATS), (EIGHTHS, SYNCOPATED),
+        (SYNCOPATED, "7060508040706080", DOTTED, HALVES), DRIVEN, swing_8th=0.15),
+    "combo": Style(
+        2.5, (60, 205), (RESTS, "2000101010001020"), (RESTS, "0010102010101020"),
+        (RESTS, BACKBEAT, "9000909090009090"), (QUARTERS, QUARTERS, "9000001090000020"),
+        ("4030205030403050", "9000009000000000", "8050807080508070"), (0, 0, 0, 26, 25, 11),
+        swing_8th=0.9, swing_16th=0, drift=0.012),
+    "half_time": Style(
+        1.5, (132, 176), ("9000002000300010",), ("0000000090000000",),
+        (EIGHTHS, SIXTEENTHS, QUARTERS), (HELD, DOTTED, EIGHTHS), (EIGHTHS, DOTTED, HELD),
+        SYNTHS + PADS + KEYS, electronic=1, swing_16th=0),
+    "arpeggios": Style(
+        1.5, (110, 172), (RESTS, FOUR_ON_FLOOR), (RESTS,), (RESTS, OFFBEATS),
+        (EIGHTHS, OFFBEATS, HELD, TRESILLO), (EIGHTHS, SIXTEENTHS, DOTTED, TRESILLO),
+        SYNTHS + KEYS, electronic=1, swing_16th=0),
+    "slow_jam": Style(
+        2, (62, 98), ("9012003350400121", TRESILLO), (BACKBEAT,), (EIGHTHS, SIXTEENTHS),
+        (HALVES, HELD, SYNCOPATED), (EIGHTHS, SIXTEENTHS, SYNCOPATED, QUARTERS, HELD),
+        KEYS + GUITARS + PADS, electronic=0.7, swing_16th=0.25, drift=0.002),
+    "stomp": Style(
+        2, (64, 200), (FOUR_ON_FLOOR,), (BACKBEAT, BACKBEAT, RESTS), (EIGHTHS, OFFBEATS, RESTS),
+        (OFFBEATS, QUARTERS, RESTS), (OFFBEATS, OFFBEATS, HELD), SYNTHS + KEYS + GUITARS,
+        electronic=1, swing_16th=0),
+}
+# fmt: on
