@@ -6,7 +6,7 @@ import socket
 from beatd.control.commands import Controls
 from beatd.control.listener import Listener
 from beatd.control.settings import WebSettings
-from beatd.outputs.output import import_extra
+from beatd.outputs.output import require_extra
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ class WebControl(Listener):
 
     def __init__(self, settings: WebSettings, controls: Controls) -> None:
         super().__init__("web", settings.host, settings.port, socket.SOCK_STREAM)
-        import_extra("aiohttp", "web")
+        require_extra("aiohttp", "web")
         from beatd.control.routes import Site
 
         self._site = Site(settings, controls)

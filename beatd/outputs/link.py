@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from beatd.outputs.follower import Follower, Tick
-from beatd.outputs.output import Output, import_extra
+from beatd.outputs.output import Output, require_extra
 from beatd.outputs.settings import LinkSettings, OutputSettings, Target
 
 _TEMPO_STEP_BPM = 0.002  # Link rounds a tempo to whole microseconds a beat
@@ -13,7 +13,7 @@ _TEMPO_STEP_BPM = 0.002  # Link rounds a tempo to whole microseconds a beat
 class LinkOutput(Output):
     def __init__(self, follower: Follower) -> None:
         super().__init__("link", follower)
-        self._aalink = import_extra("aalink", "link")
+        require_extra("aalink", "link")
         self._link: Any = None
         self._tolerance_s = 0.0
         self._corrections = 0
@@ -21,8 +21,10 @@ class LinkOutput(Output):
     def start(self) -> None:
         import asyncio
 
+        import aalink
+
         async def create() -> Any:
-            return self._aalink.Link(120)
+            return aalink.Link(120)
 
         # aalink insists on a running loop, but only its waits and callbacks use it.
         loop = asyncio.new_event_loop()

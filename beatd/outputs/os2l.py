@@ -8,11 +8,13 @@ import socket
 import sys
 import termios
 import threading
+import time
+from collections.abc import Mapping
 
 from beatd.outputs.follower import Follower, Tick
-from beatd.outputs.output import Output
+from beatd.outputs.output import NEVER, Output
 from beatd.outputs.resolve import ResolveError, resolve
-from beatd.outputs.settings import Os2lTarget, join_host_port
+from beatd.outputs.settings import Os2lTarget, OutputSettings, Target, join_host_port
 
 RETRY_S = 1.0
 _CONNECT_TIMEOUT_S = 2.0
@@ -20,6 +22,8 @@ _DELAYED_ACK_S = 0.25  # a healthy receiver may wait 200 ms before it acknowledg
 # The kernel then gives the connection up, and with it the old beat that it keeps resending.
 _UNACKNOWLEDGED_LIMIT_MS = 1000
 _READ_PAUSE_S = 0.01  # so that a talkative receiver cannot keep the interpreter busy
+# QLC+ sets this input channel at each beat and never clears it, but a command can.
+_QLCPLUS_RELEASE = {"evt": "cmd", "id": 8341, "param": 0}
 
 
 class Os2lOutput(Output):
@@ -34,9 +38,15 @@ class Os2lOutput(Output):
         self._socket: socket.socket | None = None
         self._sent: Tick | None = None
         self._all_acknowledged_s = 0.0
+        self._releases = target.release
+        self._release_s = NEVER
 
     def start(self) -> None:
         threading.Thread(target=self._stay_connected, name="os2l", daemon=True).start()
+
+    def configure(self, target: Target, settings: OutputSettings) -> None:
+        assert isinstance(target, Os2lTarget)
+        self._releases = target.release
 
     def beat(self, tick: Tick, now_s: float) -> None:
         message = {
@@ -46,20 +56,22 @@ class Os2lOutput(Output):
             "bpm": round(tick.bpm, 2),
             "strength": round(tick.confidence, 2),
         }
-        data = json.dumps(message, separators=(",", ":")).encode()
-        with self._guard:
-            if self._socket is None:
-                return
-            if not _unacknowledged_bytes(self._socket):
-                self._all_acknowledged_s = now_s
-            elif now_s - self._all_acknowledged_s > _DELAYED_ACK_S:
-                self.follower.late_beats += 1
-                return
-            with contextlib.suppress(OSError):
-                if self._socket.send(data) == len(data):
-                    self._sent = tick
-                    return
-        self._hang_up()  # half an object would spoil the stream
+        if self._write(message, now_s):
+            self._sent = tick
+            if self._releases:
+                self._release_s = now_s + tick.period_s / 2
+        elif self._socket:
+            self.follower.late_beats += 1
+
+    def run_timers(self, now_s: float) -> float:
+        if self._release_s <= now_s:
+            self.rest()
+        return self._release_s
+
+    def rest(self) -> None:
+        if self._release_s != NEVER:
+            self._release_s = NEVER
+            self._write(_QLCPLUS_RELEASE, time.monotonic())
 
     def close(self) -> None:
         self._closed.set()
@@ -67,6 +79,22 @@ class Os2lOutput(Output):
 
     def note(self) -> str:
         return "connected" if self._socket else "connecting"
+
+    def _write(self, message: Mapping[str, object], now_s: float) -> bool:
+        """Send one object at once, or not at all."""
+        data = json.dumps(message, separators=(",", ":")).encode()
+        with self._guard:
+            if self._socket is None:
+                return False
+            if not _unacknowledged_bytes(self._socket):
+                self._all_acknowledged_s = now_s
+            elif now_s - self._all_acknowledged_s > _DELAYED_ACK_S:
+                return False
+            with contextlib.suppress(OSError):
+                if self._socket.send(data) == len(data):
+                    return True
+        self._hang_up()  # half an object would spoil the stream
+        return False
 
     def _hang_up(self) -> None:
         with self._guard, contextlib.suppress(OSError):

@@ -1,10 +1,9 @@
 """What the sender asks of every protocol, and how a target reports its health."""
 
-import importlib
+import importlib.util
 import logging
 import math
 from dataclasses import dataclass
-from types import ModuleType
 
 from beatd.events import Hit, Reading, State
 from beatd.outputs.follower import Follower, Tick
@@ -21,15 +20,13 @@ class MissingExtraError(SettingError):
     """A setting asks for a part whose package is not installed."""
 
 
-def import_extra(module: str, extra: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
+def require_extra(module: str, extra: str) -> None:
+    if importlib.util.find_spec(module) is None:
         raise MissingExtraError(
             extra,
-            f"needs the '{extra}' extra ({error}); "
-            f"in beatd's folder, run: pip install '.[{extra}]'",
-        ) from None
+            f"needs the '{extra}' extra; in beatd's folder, run pip install '.[{extra}]', "
+            "or for the service, add it to the list after install.sh --extras",
+        )
 
 
 @dataclass(frozen=True, slots=True)

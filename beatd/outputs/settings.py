@@ -1,7 +1,8 @@
 """The output settings: `[timing]`, `[[osc]]`, `[profiles]`, `[link]`, `[[midi]]`, `[[os2l]]`."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from beatd.outputs.profile import Profile, built_in_profiles, check_variables
@@ -64,6 +65,7 @@ class OscTarget(NetworkTarget):
 @dataclass(frozen=True, kw_only=True)
 class Os2lTarget(NetworkTarget):
     port: int = bounded(9996, 1, 65535)
+    release: bool = False  # for QLC+ 4, whose cue lists need a 0 between beats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,16 +108,15 @@ class OutputSettings(Settings):
         for name in self.profiles:
             if not _PROFILE_NAME.fullmatch(name):
                 raise SettingError("profiles", f"{name!r} must be letters, digits, _ and - only")
-        for kind in ("osc", "midi", "os2l"):
-            targets = getattr(self, kind)
-            for number, target in enumerate(targets, 1):
-                if target in targets[: number - 1]:
-                    raise SettingError(f"{kind}[{number}]", "is listed twice")
+        osc = []
         for number, target in enumerate(self.osc, 1):
             try:
-                self.port_of(target)
+                osc.append(replace(target, port=self.port_of(target)))
             except SettingError as error:
                 raise SettingError(f"osc[{number}].{error.key}", error.problem) from None
+        _refuse_repeats("osc", osc)
+        _refuse_repeats("midi", self.midi)
+        _refuse_repeats("os2l", self.os2l)
 
     def profile_of(self, target: OscTarget) -> Profile:
         """The target's whole profile. One in the config replaces a built-in of the same name."""
@@ -130,6 +131,13 @@ class OutputSettings(Settings):
         if not target.port and not usual_port:
             raise SettingError("port", f"must be given, as profile {target.profile!r} has none")
         return target.port or usual_port
+
+
+def _refuse_repeats(key: str, targets: Sequence[Target]) -> None:
+    """A receiver would get every beat twice."""
+    for number, target in enumerate(targets, 1):
+        if target in targets[: number - 1]:
+            raise SettingError(f"{key}[{number}]", "is listed twice")
 
 
 def is_host(text: str) -> bool:
