@@ -1,0 +1,1 @@
+"""When beats and hits leave the live daemon."""

@@ -1,0 +1,134 @@
+"""Beat jitter and hit latency of the live daemon: by default, then with every output on.
+
+    python -m bench.timing [--seconds 60] [--only default|full]
+
+The demo loop is captured through PortAudio from a private PulseAudio server, all in a network
+namespace. A message's time is when the receiving process has read it.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from bench.targets import report
+from bench.timing.full_rig import FullRig
+from tests import namespace
+from tests.live import DEMO_PERIOD_S, Daemon, Receiver, write_demo
+from tests.pulse import PulseServer
+
+SETTLE_S = 20
+TRACED = [sys.executable, "-m", "bench.timing.traced"]
+
+
+def beat_rows(beats_s):
+    numbers = np.round((np.array(beats_s) - beats_s[0]) / DEMO_PERIOD_S)
+    grid_s = np.polyval(np.polyfit(numbers, beats_s, 1), numbers)
+    off_grid_ms = np.abs(beats_s - grid_s) * 1000
+    slips = int(np.abs(np.diff(numbers) - 1).sum())
+    jitter_ms = np.percentile(off_grid_ms, 95)
+    return [
+        ("  beats off an even grid, 95 %", f"{jitter_ms:.2f} ms", "2 ms", jitter_ms <= 2),
+        (f"    worst of {len(beats_s)}", f"{off_grid_ms.max():.2f} ms", "", True),
+        ("  beats lost or repeated", slips, "0", not slips),
+    ]
+
+
+def hit_rows(chunks, receiver, from_s, to_s):
+    latencies_ms = []
+    for group in ("low", "mid", "high"):
+        arrivals_s = [arrival_s for arrival_s, hits in chunks for hit in hits if hit == group]
+        address = f"/beatd/hit/{group}"
+        heard_s = [t for t, name, value in receiver.messages if name == address and value]
+        # Hits from the last moments, while the daemon was ending, may not have been sent.
+        pairs = zip(arrivals_s, heard_s, strict=False)
+        latencies_ms += [(heard - came) * 1000 for came, heard in pairs if from_s < came < to_s]
+    latency_ms = np.percentile(latencies_ms, 95)
+    gaps_ms = np.diff([arrival_s for arrival_s, _ in chunks if from_s < arrival_s < to_s]) * 1000
+    return [
+        ("  hit after its chunk's arrival, 95 %", f"{latency_ms:.2f} ms", "3 ms", latency_ms <= 3),
+        ("    median", f"{np.median(latencies_ms):.2f} ms", "", True),
+        (f"    worst of {len(latencies_ms)}", f"{max(latencies_ms):.2f} ms", "", True),
+        ("  gaps between callbacks", f"{gaps_ms.min():.0f} to {gaps_ms.max():.0f} ms", "", True),
+    ]
+
+
+@contextlib.contextmanager
+def promptly():
+    """Threads started here are real-time where permitted, so the bench's own delay stays small."""
+    with contextlib.suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+    yield
+    os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
+def measure(folder, duration_s, is_full):
+    with contextlib.ExitStack() as stack:
+        pulse = stack.enter_context(PulseServer())
+        with promptly():
+            receiver = stack.enter_context(Receiver())
+        rig = stack.enter_context(FullRig(folder)) if is_full else None
+        # Last in the list, so that it waits for every other OSC target.
+        config = folder / "beatd.toml"
+        config.write_text(f"{rig.config if rig else ''}[[osc]]\nport = {receiver.port}\n")
+        trace = folder / "trace.json"
+        environment = pulse.environment | {
+            "BEATD_TRACE": str(trace),
+            "STATE_DIRECTORY": str(folder),
+        }
+        pulse.play(write_demo(folder / "loop.wav", SETTLE_S + duration_s + 40))
+        daemon = Daemon(
+            "--config", config, "--device", "pulse", command=TRACED, environment=environment
+        )
+        stack.callback(daemon.close)
+        settled_s = receiver.wait_for_beats(1)[0] + SETTLE_S
+        if rig:
+            rig.open_clients()
+        time.sleep(max(settled_s - time.monotonic(), 0))
+
+        process = psutil.Process(daemon.process.pid)
+        is_realtime = os.sched_getscheduler(process.pid) != os.SCHED_OTHER
+        process.cpu_percent()
+        from_s = time.monotonic()
+        while (to_s := time.monotonic()) < from_s + duration_s:
+            time.sleep(0.25)
+            if rig:
+                rig.sample()
+        cpu_row = ("  CPU of the main process", f"{process.cpu_percent():.1f} %", "", True)
+        rig_rows = rig.rows(receiver, from_s, to_s) if rig else []
+        daemon.terminate()
+    title = "every output, the page, a stalled client" if is_full else "default settings"
+    return [
+        (title, "real-time" if is_realtime else "normal priority", "", True),
+        *beat_rows([beat_s for beat_s in receiver.beats(from_s) if beat_s < to_s]),
+        *hit_rows(json.loads(trace.read_text()), receiver, from_s, to_s),
+        *rig_rows,
+        cpu_row,
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=float, default=60, help="measured in each run")
+    parser.add_argument("--only", choices=["default", "full"])
+    options = parser.parse_args()
+    if not namespace.is_inside():
+        return namespace.run_inside([sys.executable, "-m", "bench.timing", *sys.argv[1:]])
+    print(f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores", flush=True)
+    status = 0
+    for run in [options.only] if options.only else ["default", "full"]:
+        with tempfile.TemporaryDirectory() as folder:
+            status |= report(measure(Path(folder), options.seconds, is_full=run == "full"))
+        sys.stdout.flush()
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
