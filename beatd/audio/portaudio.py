@@ -110,8 +110,8 @@ class PortAudioSession:
                 _read_report(packet)
                 continue
             _, overflowed, first_frame, arrival_s = child.AUDIO_HEADER.unpack_from(packet)
-            planes = np.frombuffer(packet, np.float32, offset=child.AUDIO_HEADER.size)
-            samples = planes.reshape(self._column_count, -1).T
+            flat = np.frombuffer(packet, np.float32, offset=child.AUDIO_HEADER.size)
+            samples = flat.reshape(-1, self._column_count)
             yield Chunk(samples, self._rate_hz, first_frame, arrival_s, overflowed or is_first)
             is_first = False
 

@@ -5,7 +5,7 @@ process of its own it can be killed, and started afresh. To stay small, this fil
 numpy nor the rest of beatd.
 
 Standard input is a packet socket to the parent. Each packet begins with its kind:
-REPORT and a JSON object, or AUDIO, the rest of AUDIO_HEADER and each channel's float32 samples.
+REPORT and a JSON object, or AUDIO, the rest of AUDIO_HEADER and interleaved float32 samples.
 """
 
 import contextlib
@@ -29,6 +29,7 @@ class _Forwarder:
         self._parent = parent
         self._columns = columns
         self._channel_count = channel_count
+        self._takes_all = columns == list(range(channel_count))
         self._frame = 0
         self._overflowed = False
 
@@ -36,13 +37,19 @@ class _Forwarder:
         self._overflowed |= status.input_overflow
         header = AUDIO_HEADER.pack(AUDIO, self._overflowed, self._frame, time.monotonic())
         self._frame += frames
-        samples = memoryview(data).cast("B").cast("f")
-        planes = [samples[column :: self._channel_count].tobytes() for column in self._columns]
+        samples = data if self._takes_all else self._chosen(data, frames)
         try:
-            self._parent.sendmsg([header, *planes], [], socket.MSG_DONTWAIT)
+            self._parent.sendmsg([header, samples], [], socket.MSG_DONTWAIT)
         except OSError:
             return  # The parent is behind. It will see the jump in the frame count.
         self._overflowed = False
+
+    def _chosen(self, data: Any, frames: int) -> bytearray:
+        chosen = bytearray(4 * frames * len(self._columns))
+        source, target = memoryview(data).cast("f"), memoryview(chosen).cast("f")
+        for place, column in enumerate(self._columns):
+            target[place :: len(self._columns)] = source[column :: self._channel_count]
+        return chosen
 
 
 def _report(parent: socket.socket, **facts: Any) -> None:

@@ -1,30 +1,32 @@
 """The bounded buffer between the capture thread and the detector thread."""
 
-import threading
-from collections import deque
+import contextlib
+from queue import Empty, SimpleQueue
 from typing import Generic, TypeVar
 
 _Item = TypeVar("_Item")
 
 
 class Ring(Generic[_Item]):
-    """First in, first out. When full it drops the oldest item, so the writer never waits."""
+    """First in, first out. When full it drops the oldest item, so its one writer never waits."""
 
     def __init__(self, capacity: int) -> None:
-        self._items: deque[_Item] = deque(maxlen=capacity)
-        self._filled = threading.Condition(threading.Lock())
+        self._capacity = capacity
+        # Written in C, which makes a hand-over cheaper than a deque and a Condition.
+        self._items: SimpleQueue[_Item] = SimpleQueue()
 
     def __len__(self) -> int:
-        return len(self._items)
+        return self._items.qsize()
 
     def put(self, item: _Item) -> None:
-        with self._filled:
-            self._items.append(item)
-            self._filled.notify()
+        if self._items.qsize() >= self._capacity:
+            with contextlib.suppress(Empty):
+                self._items.get_nowait()
+        self._items.put(item)
 
     def take(self, timeout_s: float) -> _Item | None:
         """Remove the oldest item, or return None if none comes in time."""
-        with self._filled:
-            if not self._items:
-                self._filled.wait(timeout_s)
-            return self._items.popleft() if self._items else None
+        try:
+            return self._items.get(timeout=timeout_s)
+        except Empty:
+            return None

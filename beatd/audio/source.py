@@ -18,7 +18,7 @@ class InputError(Exception):
     """The input cannot be used. The text names the cause and, where there is one, the remedy."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Chunk:
     """Audio as a source delivers it."""
 

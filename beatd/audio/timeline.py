@@ -16,7 +16,7 @@ FALLING_S = 0.01
 MIN_UNREPORTED_LOSS_S = 0.02
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PlacedChunk:
     """A chunk that begins at stream time `start_s`, or `origin_s + start_s` in monotonic time."""
 

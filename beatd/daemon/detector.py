@@ -18,6 +18,7 @@ NO_INPUT_POLLS = 7  # counted, not timed, so that a pause of the whole process i
 MAX_LAG_S = 0.5  # older audio is discarded ...
 CAUGHT_UP_LAG_S = 0.05  # ... until it is this fresh again
 MAX_HIT_AGE_S = 0.2
+READING_INTERVAL_S = 0.08  # between events, to save CPU
 STUCK_S = 2.0
 MAX_WAITING_COMMANDS = 256
 
@@ -96,13 +97,17 @@ class Detector:
                 self.dropouts += 1
                 self.dropout_s += gap_s
         events += tracker.feed(chunk.samples)
-
         self.origin_s = placed.origin_s
-        self.reading = tracker.reading()
+        is_due = tracker.time_s - self.reading.time_s >= READING_INTERVAL_S
+        if events or is_due or self.outage or self._sender.wants_bands:
+            self._publish(events)
+
+    def _publish(self, events: list[Event]) -> None:
+        self.reading = self._tracker.reading()
         self.outage = None
         oldest_s = self._heartbeat_s - self.origin_s - MAX_HIT_AGE_S
         events = [e for e in events if not (isinstance(e, Hit) and e.time_s < oldest_s)]
-        bands = tracker.bands() if self._sender.wants_bands else None
+        bands = self._tracker.bands() if self._sender.wants_bands else None
         self._sender.publish(events, self.reading, self.origin_s, bands)
 
     def _publish_no_input(self, outage: Outage | None) -> None:
