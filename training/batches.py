@@ -14,6 +14,9 @@ from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME
 from training.score import Samples, Times
 
 FRAMES = 352  # about 16 s
+CUT_SHARE = 0.5
+FROM_THE_TOP_SHARE = 0.4  # of the others: the piece begins on a downbeat, not in mid-flow
+_TAIL_FRAMES = 24  # enough to fill the energy history
 _HOPS = FRAMES * HOPS_PER_FRAME
 _BAND = np.arange(BANDS, dtype=np.float32)
 _KIND_WEIGHTS = {"game": 2.0, "module": 1.5, "recording": 2.0}  # the others weigh 1
@@ -35,7 +38,7 @@ class Example(NamedTuple):
     tempo: Samples
     place: Samples
     rhythmic: Samples
-    from_the_top: np.bool_  # the piece begins here, on a downbeat
+    after_cut: np.bool_  # it follows straight on from the same row of the batch before
 
 
 def load(folder: Path) -> tuple[list[Piece], list[Piece]]:
@@ -62,8 +65,8 @@ def features(energies: Samples) -> Samples:
         return ((totals[length:] - totals[:-length]) / (length * HOPS_PER_FRAME)).astype(np.float32)
 
     mean, mean_square = (
-        history_mean(frames.sum(axis=1)),
-        history_mean(np.square(frames).sum(axis=1)),
+        history_mean(np.einsum("fhb->fb", frames)),
+        history_mean(np.einsum("fhb,fhb->fb", frames, frames)),
     )
     overall = np.broadcast_to(mean.mean(axis=1, keepdims=True), mean.shape)
     floored = mean + subbands.FLOOR_SHARE * overall + subbands.FLOOR_ENERGY
@@ -75,7 +78,9 @@ def features(energies: Samples) -> Samples:
         np.zeros((1, subbands.RISE_HOPS, BANDS), np.float32), frames[:-1, -subbands.RISE_HOPS :]
     ]
     ratios = np.concatenate([carried, frames, overall[:, None]], axis=1) / threshold[:, None]
-    logs = np.log(np.minimum(ratios, subbands.MAX_RATIO) + subbands.SOFTENING)
+    ratios.clip(max=subbands.MAX_RATIO, out=ratios)
+    ratios += subbands.SOFTENING
+    logs = np.log(ratios, out=ratios)
     rises = np.maximum(logs[:, subbands.RISE_HOPS : -1] - logs[:, :HOPS_PER_FRAME], 0)
     return np.concatenate([logs[:, HOPS_PER_FRAME:], rises], axis=1).reshape(len(frames), -1)
 
@@ -86,9 +91,8 @@ def _tone_control(rng: np.random.Generator, spread_db: float) -> Samples:
 
 
 def _shifted(rng: np.random.Generator, energies: Samples, most_bands: int) -> Samples:
-    return energies[
-        :, (np.arange(BANDS) + rng.integers(-most_bands, most_bands + 1)).clip(0, BANDS - 1)
-    ]
+    shift = rng.integers(-most_bands, most_bands + 1)
+    return energies.take(np.arange(BANDS) + shift, axis=1, mode="clip")
 
 
 def _reverberated(rng: np.random.Generator, energies: Samples, grain: Samples) -> Samples:
@@ -104,6 +108,7 @@ class Batcher:
         self._pieces, self._rng = pieces, np.random.default_rng(seed)
         weights = np.array([_KIND_WEIGHTS.get(piece.kind, 1.0) for piece in pieces])
         self._chances = weights / weights.sum()
+        self._tails: dict[int, Samples] = {}
         # How noise fluctuates in each band: widely where a band has few bins.
         freedom = np.maximum(1, 2 ** ((_BAND - 16) / 6))
         grain = self._rng.gamma(freedom / 2, 2 / freedom, (8 * _HOPS, BANDS))
@@ -111,26 +116,34 @@ class Batcher:
 
     def batch(self, size: int) -> Example:
         drawn = self._rng.choice(len(self._pieces), size, p=self._chances)
-        return Example(
-            *map(np.stack, zip(*(self._example(self._pieces[n]) for n in drawn), strict=True))
-        )
+        examples = [self._example(self._pieces[n], row) for row, n in enumerate(drawn)]
+        return Example(*map(np.stack, zip(*examples, strict=True)))
 
-    def _example(self, piece: Piece) -> Example:
+    def _example(self, piece: Piece, row: int) -> Example:
         rng = self._rng
         speed = float(np.exp(rng.uniform(-0.1, 0.1)))
         latest = piece.amplitudes.shape[1] - _HOPS * speed - 2
         downbeats = piece.beats_s[piece.places == 1] / HOP_S
         starts = downbeats[(downbeats > 20) & (downbeats < latest)]
-        from_the_top = np.bool_(len(starts) and rng.random() < 0.2)
-        lead_in = int(rng.choice([0, rng.integers(16)]))
+        after_cut = np.bool_(row in self._tails and rng.random() < CUT_SHARE)
+        from_the_top = bool(len(starts) and not after_cut and rng.random() < FROM_THE_TOP_SHARE)
+        lead_in = int(rng.choice([0, rng.integers(16)])) * from_the_top
         start = rng.choice(starts) - lead_in * speed if from_the_top else rng.uniform(1, latest)
         hops = start + speed * np.arange(_HOPS)
         energies = self._mixed(piece, np.rint(hops).astype(int), (downbeats - start) / speed)
         energies = self._mastered(energies)
-        # The transform's window fills over the first hops, wherever listening begins.
-        energies[: lead_in * from_the_top] = 0
-        energies[lead_in * from_the_top :][:3] *= np.float32([[0.03], [0.5], [0.97]])
-        return Example(features(energies), *_labels(piece, (hops + 1) * HOP_S, speed), from_the_top)
+        energies /= energies.mean() + 1e-12
+        energies[:lead_in] = 0
+        # The transform's window fills over the first hops.
+        energies[lead_in : lead_in + 3] *= np.float32([[0.03], [0.5], [0.97]])
+        if after_cut:
+            tail = self._tails[row] * np.float32(10 ** rng.normal(0, 0.3))
+            energies[:2] += tail[-1] * np.float32([[0.97], [0.5]])
+            heard = features(np.r_[tail, energies])[_TAIL_FRAMES:]
+        else:
+            heard = features(energies)
+        self._tails[row] = energies[-_TAIL_FRAMES * HOPS_PER_FRAME :]
+        return Example(heard, *_labels(piece, (hops + 1) * HOP_S, speed), after_cut)
 
     def _some_grain(self) -> Samples:
         start = self._rng.integers(len(self._grain) - _HOPS)
@@ -138,7 +151,9 @@ class Batcher:
 
     def _mixed(self, piece: Piece, hops: Samples, downbeat_hops: Times) -> Samples:
         rng = self._rng
-        drums, bass, chords, lead = np.square(piece.amplitudes[:, hops], dtype=np.float32)
+        drums, bass, chords, lead = np.square(
+            piece.amplitudes.take(hops, axis=1).astype(np.float32)
+        )
         if piece.kind in ("module", "recording"):
             lead = self._stray_voice()
         gains = 10 ** (rng.normal([0, -2, -1, -2], [4, 4, 4, 5]) / 10)
@@ -211,8 +226,8 @@ class Batcher:
 
 
 def _bump(distance: Times, width: float) -> Samples:
-    weights = np.exp(-0.5 * (distance / width) ** 2) + 1e-9
-    return (weights / weights.sum(axis=-1, keepdims=True)).astype(np.float32)
+    weights = np.exp(-0.5 * (distance.astype(np.float32) / width).clip(-6, 6) ** 2)
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def _labels(piece: Piece, hop_ends_s: Times, speed: float) -> tuple[Samples, ...]:

@@ -14,7 +14,6 @@ from training.batches import Batcher, Example, Piece
 DENSE_WIDTH = 96
 LSTM_WIDTH = 104
 BATCH = 24
-CUT_SHARE = 0.5  # of the examples start with another piece's state, as after a hard cut
 _State = tuple[Tensor, Tensor]
 
 
@@ -100,7 +99,7 @@ def fit(
         rate = 4e-3 * min(step / 50, 1, 0.02 + (steps - step) / (0.6 * steps))
         example = batcher.batch(BATCH)
         if state:
-            carried = (torch.rand(BATCH) < CUT_SHARE) & ~torch.from_numpy(example.from_the_top)
+            carried = torch.from_numpy(example.after_cut)
             state = tuple(part.detach().clamp(-20, 20) * carried[:, None] for part in state)
         logits, state = model(torch.from_numpy(example.features), state)
         model.zero_grad()

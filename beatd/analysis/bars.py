@@ -1,13 +1,17 @@
 """Counts the bar, in 4/4 or 3/4, and moves the count only on sustained evidence."""
 
 import math
+from collections import deque
 
 from beatd.analysis.network import BAR_PLACES
+from beatd.analysis.spectrum import Floats
 
-MEMORY_BEATS = 16
+MEMORY_BEATS = 24
 MARGIN = 4.0  # of summed log-likelihood that it takes to move the count
 FLOOR = 0.03  # added to each chance, so that no one beat says much
-TRIPLE_PENALTY = 0.3  # a beat
+TRIPLE_PENALTY = 0.2  # a beat
+REPEAT_WEIGHT = 2.5
+BASS_SHARE = 0.3  # of the bands, from the lowest
 ACCENT_WEIGHT = 0.5
 
 
@@ -18,6 +22,8 @@ class Bars:
         self._scores = [0.0] * len(BAR_PLACES)
         self._chosen = 0
         self._heard = 0
+        self._accents = _Accents()
+        self._last_rises: deque[Floats] = deque(maxlen=4)
         self.pinned = False  # by the operator
 
     @property
@@ -29,12 +35,18 @@ class Bars:
         """Add this to a beat's number, and downbeats are the multiples of the bar length."""
         return BAR_PLACES[self._chosen][1] - 1
 
-    def observe(self, number: int, chances: list[float]) -> None:
-        """Take the chance of each of `BAR_PLACES` for the beat with this number."""
-        scores = self._scores
+    def observe(self, number: int, rises: Floats, chances: list[float] | None) -> None:
+        """Take a beat: each band's rise on it, and the network's chances of `BAR_PLACES`."""
+        scores, triple = (
+            self._scores,
+            REPEAT_WEIGHT * self._repeats_in_threes(rises) - TRIPLE_PENALTY,
+        )
+        chances = chances or self._accents.chances(
+            float(rises[: round(BASS_SHARE * len(rises))].mean())
+        )
         for way, (length, place) in enumerate(BAR_PLACES):
             chance = chances[way - place + 1 + (place - 1 + number) % length]
-            evidence = math.log(chance + FLOOR) - (TRIPLE_PENALTY if length == 3 else 0)
+            evidence = math.log(chance + FLOOR) + (triple if length == 3 else 0)
             scores[way] += evidence - scores[way] / MEMORY_BEATS
         best = scores.index(max(scores))
         # A first guess is given up more easily than a count that has stood.
@@ -43,16 +55,26 @@ class Bars:
         if not self.pinned and scores[best] > scores[self._chosen] + margin:
             self._chosen = best
 
+    def _repeats_in_threes(self, rises: Floats) -> float:
+        """Return up to 1 if a beat sounds like the third before it, down to -1 if like the fourth."""
+        earlier = list(self._last_rises)
+        self._last_rises.append(rises)
+        if len(earlier) < 4 or len(earlier[0]) != len(rises):
+            return 0.0
+        from_fourth, from_third = rises - earlier[0], rises - earlier[1]
+        fourth, third = float(from_fourth.dot(from_fourth)), float(from_third.dot(from_third))
+        return (fourth - third) / (fourth + third + 0.05 * float(rises.dot(rises)) + 1e-6)
 
-class Accents:
-    """Stands in for the network: guesses that downbeats bring the most new bass and harmony."""
+
+class _Accents:
+    """Stands in for the network: guesses that downbeats bring the most bass."""
 
     def __init__(self) -> None:
         self._mean, self._variance = 0.0, 0.1
 
-    def chances(self, novelty: float) -> list[float]:
-        """Return the chance of each of `BAR_PLACES` for a beat with this much new sound."""
-        deviation = novelty - self._mean
+    def chances(self, bass: float) -> list[float]:
+        """Return the chance of each of `BAR_PLACES` for a beat with this rise in the bass."""
+        deviation = bass - self._mean
         self._mean += deviation / MEMORY_BEATS
         self._variance += (deviation**2 - self._variance) / MEMORY_BEATS
         odds = math.exp(ACCENT_WEIGHT * deviation / math.sqrt(self._variance + 1e-4))

@@ -6,26 +6,31 @@ that disagrees has to last, and the longer the better the grid still explains wh
 
 import math
 
-from beatd.analysis.grid import LONG_FITS, Grid, fit, sixteenth_share, support
+from beatd.analysis.grid import Grid, fit, sixteenth_share
 from beatd.analysis.history import OnsetHistory
 from beatd.analysis.listener import Guess
 
 SAME_TEMPO = 0.06  # relative difference of periods
-SAME_PHASE = 0.14  # of a beat
+SAME_PHASE = 0.11  # of a beat
 MIN_BELIEF = 0.5
 MIN_STROKES = 3  # in the last RECENT_S, for a guess to be credible
 RECENT_S = 2.5
-EARLIEST_LOCK_S = 2.0  # after the sound begins
-LATEST_LOCK_S = 4.4  # a credible guess is taken by now, however uncertain
+EARLIEST_LOCK_S = 2.5  # of credible guesses
+LATEST_LOCK_S = 3.6  # by now a guess is taken however uncertain
+OPENING_S = 0.25  # any sound begins with onsets, which prove nothing
 LOCK_CERTAINTY = 0.85
-SETTLED_S = 0.5  # for which a guess must have stood
+SETTLED_S = 0.3  # for which a guess must have stood
+# A grid earns credit for each second that the music keeps strictly to it.
+MAX_CREDIT_S = 20.0
+STEADY_CREDIT_S = 3.0
+CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
 # How long a disagreeing guess must last.
-PATIENCE_S = 0.3
-PATIENCE_STILL_FITTING_S = 4.0
+PATIENCE_S = 0.15
+PATIENCE_PER_CREDIT = 0.6  # while the music still fits the grid
 PATIENCE_TAPPED_S = 4.0
-STILL_FITTING = 0.4  # share of the peaks on the grid's sixteenths
-STEADY = 0.5
-BREAKDOWN_SHARE = 0.2  # of the usual support
+STILL_FITTING = 0.5  # share of the peaks on the grid's sixteenths
+FITTING_OVER_S = 1.5
+BREAKDOWN_SHARE = 0.15  # of the usual onset activity
 BPM_FOLLOWING = (0.25, 0.4, 0.6)  # a beat, by the number of long fits passed
 BPM_DEADBAND = (0.6, 0.06, 0.02)
 
@@ -57,13 +62,15 @@ class Follower:
         self.fixed_period_s: float | None = None  # the operator has locked the tempo
         self._pinned = False  # the operator has set the phase
         self._last_guess = Grid(0.0, 1.0)
-        self._reviewed_s = self._sound_since_s = self._guess_since_s = self._heard_s = 0.0
-        self._doubt = self._steadiness = self._usual_support = 0.0
+        self._reviewed_s = self._search_since_s = self._credible_s = self._guess_since_s = (
+            self._heard_s
+        ) = 0.0
+        self._doubt = self._credit_s = self._usual_activity = 0.0
 
     def let_go(self, now_s: float) -> None:
         """Drop the grid and search again."""
         self.grid, self.holding, self.confidence = None, False, 0.0
-        self._sound_since_s = self._guess_since_s = now_s
+        self._search_since_s, self._credible_s = now_s, 0.0
 
     def pin(self, grid: Grid, now_s: float) -> None:
         """Take the operator's grid, and keep to it for as long as the music fits it."""
@@ -77,13 +84,13 @@ class Follower:
             self._guess_since_s = now_s
         self._last_guess = guess.grid
         if self.grid is None:
-            self._search(guess, now_s)
+            self._search(guess, elapsed_s, now_s)
         elif agree(self.grid, guess.grid):
             self._doubt *= 0.5
         else:
             self._doubt += elapsed_s / self._patience_s(self.grid, guess, now_s)
             if self._doubt >= 1 and now_s > self._guess_since_s:
-                self._lock(fit(guess.grid, None, self._history)[0], now_s)
+                self._lock(fit(guess.grid, None, self._history).grid, now_s)
         if self.grid is None:
             return False
         passed = math.floor(self.grid.position(now_s - 0.07))  # its peak has been heard by then
@@ -94,18 +101,19 @@ class Follower:
         return self.grid is not None
 
     def _is_credible(self, guess: Guess, now_s: float) -> bool:
+        since_s = max(now_s - RECENT_S, self._search_since_s + OPENING_S)
         return (
-            guess.belief > MIN_BELIEF
-            and len(self._history.peaks_since(now_s - RECENT_S)[0]) >= MIN_STROKES
+            guess.belief > MIN_BELIEF and len(self._history.peaks_since(since_s)[0]) >= MIN_STROKES
         )
 
-    def _search(self, guess: Guess, now_s: float) -> None:
+    def _search(self, guess: Guess, elapsed_s: float, now_s: float) -> None:
         if not self._is_credible(guess, now_s):
-            self._guess_since_s = now_s
-        heard_s, stood_s = now_s - self._sound_since_s, now_s - self._guess_since_s
-        certain = guess.certainty > LOCK_CERTAINTY and heard_s > EARLIEST_LOCK_S
-        if stood_s > SETTLED_S and (certain or heard_s > LATEST_LOCK_S):
-            self._lock(fit(guess.grid, None, self._history)[0], now_s)
+            self._credible_s = max(0.0, self._credible_s - elapsed_s / 2)
+            return
+        self._credible_s += elapsed_s
+        needed_s = EARLIEST_LOCK_S if guess.certainty > LOCK_CERTAINTY else LATEST_LOCK_S
+        if self._credible_s > needed_s and now_s - self._guess_since_s > SETTLED_S:
+            self._lock(fit(guess.grid, None, self._history).grid, now_s)
             self.confidence = guess.certainty
 
     def _patience_s(self, grid: Grid, guess: Guess, now_s: float) -> float:
@@ -114,12 +122,15 @@ class Follower:
             self.fixed_period_s and not same_tempo(grid, guess.grid)
         ):
             return math.inf
-        if self._steadiness < STEADY and not self._pinned:
+        if self._credit_s < STEADY_CREDIT_S and not self._pinned:
             return PATIENCE_S
-        peaks = self._history.peaks_since(now_s - RECENT_S)
-        if sixteenth_share(grid, peaks) > STILL_FITTING:
-            return math.inf if self._pinned else PATIENCE_STILL_FITTING_S
-        return PATIENCE_TAPPED_S if self._pinned else PATIENCE_S
+        if (
+            self.holding
+            or sixteenth_share(grid, self._history.peaks_since(now_s - FITTING_OVER_S))
+            > STILL_FITTING
+        ):
+            return math.inf if self._pinned else PATIENCE_PER_CREDIT * self._credit_s
+        return PATIENCE_TAPPED_S if self._pinned else PATIENCE_S / (guess.certainty**2 + 0.01)
 
     def _lock(self, grid: Grid, now_s: float) -> None:
         grid = Grid(grid.beat_s, self.fixed_period_s or grid.period_s)
@@ -133,16 +144,16 @@ class Follower:
             0,
         )
         self.bpm = self._smooth_bpm = 60 / grid.period_s
-        self._doubt = self._steadiness = self._usual_support = 0.0
+        self._doubt = self._credit_s = self._usual_activity = 0.0
         self._heard_s, self._pinned, self.holding = now_s, False, False
 
     def _follow(self, grid: Grid, guess: Guess, now_s: float) -> None:
         """Refit the grid, just renumbered to the latest beat, unless the beat has dropped out."""
         agreed = agree(grid, guess.grid)
-        recent_support = support(grid, self._history.peaks_since(grid.time_s(-2.25)))
-        faint = recent_support <= BREAKDOWN_SHARE * self._usual_support
+        activity = float(self._history.peaks_since(grid.time_s(-2.25))[1].sum())
         credible = self._is_credible(guess, now_s)
-        self.holding = faint and (self._steadiness > STEADY or not credible)
+        faint = activity <= BREAKDOWN_SHARE * self._usual_activity
+        self.holding = faint and (self._credit_s > STEADY_CREDIT_S or not credible)
         certainty = guess.certainty if agreed else 0.3 * guess.certainty
         self.confidence += 0.3 * (certainty * (0.3 if self.holding else 1) - self.confidence)
         if credible and not self.holding:
@@ -153,21 +164,25 @@ class Follower:
             self.let_go(now_s)
         elif self.holding:
             self.grid = grid
-            self._usual_support *= 0.98  # a quieter passage becomes the norm in time
+            self._usual_activity *= 0.98  # a quieter passage becomes the norm in time
         else:
-            self._usual_support += 0.1 * (recent_support - self._usual_support)
+            self._usual_activity += 0.1 * (activity - self._usual_activity)
+            clarity = guess.certainty * min(1.0, activity / (self._usual_activity + 1e-9))
             self.grid = self._refitted(
-                grid, guess.grid.near(grid.beat_s) if agreed and not self._pinned else grid
+                grid, guess.grid if agreed and not self._pinned else None, clarity
             )
 
-    def _refitted(self, grid: Grid, rough: Grid) -> Grid:
-        fitted, long_fits = fit(rough, grid, self._history)
-        if not long_fits and self._steadiness > STEADY:
-            # Music that has kept time is more likely in a fill than changing its tempo.
-            fitted = Grid(grid.beat_s + 0.2 * (fitted.beat_s - grid.beat_s), grid.period_s)
-        self._steadiness += (0.15 if long_fits else 0.2) * (
-            long_fits / len(LONG_FITS) - self._steadiness
-        )
+    def _refitted(self, grid: Grid, guessed: Grid | None, clarity: float) -> Grid:
+        """Return the grid moved to the music; `guessed` is the listener's, if it agrees."""
+        steady = self._credit_s > STEADY_CREDIT_S
+        rough = grid if steady or not guessed else guessed.near(grid.beat_s)
+        fitted, long_fits, tight = fit(rough, grid, self._history)
+        if long_fits:
+            self._credit_s = min(MAX_CREDIT_S, self._credit_s + grid.period_s * bool(guessed))
+        else:
+            self._credit_s = max(0.0, self._credit_s - CREDIT_SPENDING * clarity * grid.period_s)
+            if steady and not (tight and clarity > 0.5):
+                return grid  # music that has kept time is more likely in a fill than changing tempo
         if self.fixed_period_s:
             return Grid(fitted.beat_s, self.fixed_period_s)
         self._smooth_bpm += BPM_FOLLOWING[long_fits] * (60 / fitted.period_s - self._smooth_bpm)

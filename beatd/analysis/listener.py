@@ -6,25 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from beatd.analysis import network
-from beatd.analysis.bars import Accents
 from beatd.analysis.grid import Grid
 from beatd.analysis.history import OnsetHistory
 from beatd.analysis.onsets import ONSET_METHODS
 from beatd.analysis.phase_filter import PhaseFilter
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Doubles, Floats, band_centres_hz
+from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Doubles, Floats
 from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 
 # Weights of the evidence for a tempo, in log-likelihood a second.
-SALIENCE_WEIGHT = 1.0
+SALIENCE_WEIGHT = 2.0
 NETWORK_TEMPO_WEIGHT = 1.0
 PRIOR_WEIGHT = 0.5
 PRIOR_WEIGHT_ALONE = 2.5
 USUAL_BPM = 118.0
+PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s
-HARMONY_HZ = 1500.0
 
 
 class Guess(NamedTuple):
@@ -45,7 +44,6 @@ class Listener:
     def __init__(self, settings: AnalysisSettings) -> None:
         self.history = OnsetHistory(settings.bands)
         self._filter = PhaseFilter()
-        self._accents = Accents()
         self.configure(settings)
         tempo_classes = np.log(network.TEMPI_BPM)
         self._tempo_resampling = np.array(
@@ -60,7 +58,6 @@ class Listener:
         self._onset = ONSET_METHODS[settings.onset](settings)
         self._tempo = TEMPO_METHODS[settings.tempo]()
         self._network = network.Network(settings.bands) if settings.learned else None
-        self._harmony_bands = int(np.searchsorted(band_centres_hz(settings.bands), HARMONY_HZ))
         prior_weight = PRIOR_WEIGHT if settings.learned else PRIOR_WEIGHT_ALONE
         self._prior = -prior_weight * np.log2(CANDIDATES_BPM / USUAL_BPM) ** 2
         if self.history.band_rises.shape[1] != settings.bands:
@@ -74,7 +71,7 @@ class Listener:
             period_s, since_beat_s = self._filter.process(onsets, None)
             periodicity = self._periodicity(period_s)
             grid = Grid(now_s - since_beat_s - self._onset.delay_s, period_s)
-            return Guess(grid, min(1.0, 3 * periodicity), periodicity)
+            return Guess(grid, min(1.0, PERIODICITY_BELIEF * periodicity), periodicity)
         self._network.process(subbands.features)
         logits = self._network.logits
         period_s, since_beat_s = self._filter.process(onsets, logits)
@@ -115,9 +112,13 @@ class Listener:
         # The constant keeps a pad's faint, regular beating from counting as a pulse.
         return min(1.0, max(0.0, shared / (float(recent.dot(recent)) + 0.01 * PERIODICITY_HOPS)))
 
-    def place_chances(self, subbands: Subbands) -> list[float]:
-        """Return the chance of each of `BAR_PLACES` for the beat now under way."""
-        if self._network:
-            return _softmax(self._network.logits[-1, network.PLACE])
-        novelty = np.maximum(subbands.excess[-1, :, : self._harmony_bands], 0).mean()
-        return self._accents.chances(float(novelty))
+    def place_chances(self) -> list[float] | None:
+        """Return the network's chance of each of `BAR_PLACES` for the beat now under way."""
+        return _softmax(self._network.logits[-1, network.PLACE]) if self._network else None
+
+    def rises_at(self, ago_s: float) -> Floats:
+        """Return how much each band rose at a stroke this long before the end of the round."""
+        hops_ago = max(0, round((ago_s - self._onset.delay_s) / HOP_S))
+        rises = self.history.band_rises
+        summed: Floats = rises[len(rises) - hops_ago - 4 : len(rises) - hops_ago + 3].sum(axis=0)
+        return summed

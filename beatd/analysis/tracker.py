@@ -74,8 +74,9 @@ class Tracker:
         self._rounds += 1
         if follower.review(guess, now_s) or (follower.grid is None and self.next_beat):
             self._keep_up()
-            if not follower.holding:
-                self._clock.bars.observe(follower.number, self._listener.place_chances(subbands))
+            if follower.grid and not follower.holding:
+                rises = self._listener.rises_at(now_s - follower.grid.beat_s)
+                self._clock.bars.observe(follower.number, rises, self._listener.place_chances())
             self._plan(now_s)
         if self._rounds % TEMPO_ROUNDS == 0:
             bpm = follower.bpm if follower.grid else None
