@@ -12,6 +12,7 @@ import time
 import numpy as np
 import soundfile
 from pythonosc.osc_message import OscMessage
+from pythonosc.udp_client import SimpleUDPClient
 
 from beatd.audio import demo
 
@@ -39,6 +40,11 @@ def free_port(kind=socket.SOCK_DGRAM):
     with socket.socket(socket.AF_INET, kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def send_command(port, name, *values):
+    with SimpleUDPClient("127.0.0.1", port) as client:
+        client.send_message(f"/beatd/{name}", values)
 
 
 def demo_audio(duration_s):

@@ -24,7 +24,7 @@ _SLIPS = (
     (r"=\s*[-+]?\d+,\d+\s*$", "decimal comma: write a point, as in 1.5"),
     (r"=\s*(True|False|TRUE|FALSE|yes|no|on|off)\s*$", "write true or false, in lower case"),
     (r'=\s*"[^"]*\\', "backslash in double quotes: use single quotes"),
-    (r"""=\s*(?!true\b|false\b)[A-Za-z/][^"']*$""", "text needs quotes around it"),
+    (r"""=\s*(?!true\b|false\b)([A-Za-z/]|\d+\.\d+\.)[^"']*$""", "text needs quotes around it"),
 )
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]=,]+)\]\]?\s*(#.*)?$")
 _ASSIGNMENT = re.compile(r"([^=#]+)=")
