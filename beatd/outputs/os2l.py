@@ -1,16 +1,15 @@
 """OS2L: one JSON object a beat, over TCP to the lighting program."""
 
 import contextlib
-import fcntl
 import json
 import select
 import socket
 import sys
-import termios
 import threading
 import time
 from collections.abc import Mapping
 
+from beatd.outputs.backlog import Backlog
 from beatd.outputs.follower import Follower, Tick
 from beatd.outputs.output import NEVER, Output
 from beatd.outputs.resolve import ResolveError, resolve
@@ -18,7 +17,6 @@ from beatd.outputs.settings import Os2lTarget, OutputSettings, Target, join_host
 
 RETRY_S = 1.0
 _CONNECT_TIMEOUT_S = 2.0
-_DELAYED_ACK_S = 0.25  # a healthy receiver may wait 200 ms before it acknowledges
 # The kernel then gives the connection up, and with it the old beat that it keeps resending.
 _UNACKNOWLEDGED_LIMIT_MS = 1000
 _READ_PAUSE_S = 0.01  # so that a talkative receiver cannot keep the interpreter busy
@@ -37,7 +35,7 @@ class Os2lOutput(Output):
         self._guard = threading.Lock()  # the socket is not closed during a write
         self._socket: socket.socket | None = None
         self._sent: Tick | None = None
-        self._all_acknowledged_s = 0.0
+        self._backlog = Backlog()
         self._releases = target.release
         self._release_s = NEVER
 
@@ -84,11 +82,7 @@ class Os2lOutput(Output):
         """Send one object at once, or not at all."""
         data = json.dumps(message, separators=(",", ":")).encode()
         with self._guard:
-            if self._socket is None:
-                return False
-            if not _unacknowledged_bytes(self._socket):
-                self._all_acknowledged_s = now_s
-            elif now_s - self._all_acknowledged_s > _DELAYED_ACK_S:
+            if self._socket is None or self._backlog.is_stale(self._socket, now_s):
                 return False
             with contextlib.suppress(OSError):
                 if self._socket.send(data) == len(data):
@@ -137,10 +131,3 @@ class Os2lOutput(Output):
                     break
         with self._guard:
             self._socket = None
-
-
-def _unacknowledged_bytes(connection: socket.socket) -> int:
-    try:
-        return int.from_bytes(fcntl.ioctl(connection, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
-    except OSError:  # only Linux tells
-        return 0

@@ -16,6 +16,9 @@ STATE_HZ = 1.0
 LEVEL_FLOOR_DBFS = -60.0
 # Lets a limit of 2 Hz pass every beat of 120 BPM, though beats never come exactly on time.
 _RATE_SLACK = 0.97
+# These may go out early, with a beat or a release, which saves waking up for them alone.
+_EARLY_S: dict[EventName, float] = {"state": 0.15, "status": 0.15}
+_HIT_EVENTS: dict[str, EventName] = {"low": "hit/low", "mid": "hit/mid", "high": "hit/high"}
 
 
 def level_share(level_dbfs: float) -> float:
@@ -117,9 +120,10 @@ class OscOutput(Output):
         self._destination.check_lookup(now_s)
         next_s = NEVER
         for event, rate_hz in self._stream_hz.items():
-            if self._stream_due_s[event] <= now_s:
-                # On a grid common to all streams and targets, so that they share their wake-ups.
-                self._stream_due_s[event] = (int(now_s * rate_hz + 1e-6) + 1) / rate_hz
+            due_s = self._stream_due_s[event]
+            if due_s - _EARLY_S.get(event, 0.0) <= now_s:
+                # On a grid common to all targets, so that they share their wake-ups.
+                self._stream_due_s[event] = (int(max(now_s, due_s) * rate_hz + 0.01) + 1) / rate_hz
                 turn = self._take_turn(event)
                 for band, fields in enumerate(self._stream(event, now_s, reading, bands, muted)):
                     self._send(event, fields, turn, now_s, band)
@@ -175,7 +179,4 @@ class OscOutput(Output):
 
     def _release(self, address: str) -> None:
         if pressed := self._pressed.pop(address, None):
-            self._destination.send(pressed[1])
-
-
-_HIT_EVENTS: dict[str, EventName] = {"low": "hit/low", "mid": "hit/mid", "high": "hit/high"}
+            self._destination.send(pressed[1], even_if_late=True)

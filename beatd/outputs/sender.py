@@ -1,7 +1,6 @@
 """The sender: one thread that sleeps until something is due, and gives it to the outputs."""
 
 import contextlib
-import math
 import os
 import select
 import socket
@@ -11,7 +10,7 @@ import time
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from beatd.events import Beat, Event, Hit, Reading
+from beatd.events import Beat, Event, Hit, Reading, State
 from beatd.outputs.follower import Follower
 from beatd.outputs.output import NEVER, Bands, Output, TargetHealth
 from beatd.outputs.registry import wanted_outputs
@@ -21,12 +20,13 @@ from beatd.outputs.timeline import TimedBeat, Timeline
 COAST_S = 2.5  # how long beats go on by forecast when the detector is held up
 STUCK_S = 3.0
 REALTIME_PRIORITY = 20
-_LONGEST_SLEEP_S = 0.25
+_LONGEST_SLEEP_S = 1.0
 # Python's default lets a busy thread keep the interpreter from a due beat for 5 ms.
 _SWITCH_INTERVAL_S = 0.0003
 _STREAM_GUARD_S = 0.002  # streams wait when a beat or a pulse is this close
 # Small moves of the forecast matter only this close to a beat; larger ones always do.
-_NEAR_BEAT_S = 0.05
+_NEAR_BEAT_S = 0.1
+_SMALL_MOVE_S = 0.0002
 _LARGE_MOVE_S = 0.01
 _SNAPSHOT_BANDS_S = 2.0
 
@@ -38,7 +38,7 @@ class Snapshot:
     clock_s: float  # monotonic
     reading: Reading
     next_beat: TimedBeat | None  # without the offset
-    bands: Bands | None
+    bands: Bands | None  # each level is the highest since the previous snapshot
     offset_s: float
     muted: bool
     targets: list[TargetHealth]
@@ -61,6 +61,7 @@ class Sender:
         self._muted = False
         self._reading = Reading()
         self._bands: Bands | None = None
+        self._band_peaks: list[float] = []
         self._streams_bands = False
         self._published_s = self._ran_s = self._snapshot_s = -NEVER
         self._wake_s = self._beat_due_s = NEVER
@@ -145,19 +146,19 @@ class Sender:
         """Hand over one chunk's results. Stream time plus `origin_s` is monotonic time."""
         with self._lock:
             now_s = self._published_s = time.monotonic()
-            self._bands = bands or self._bands
+            if bands:
+                self._note_bands(bands)
             must_wake = False
             for event in events:
                 if isinstance(event, Beat):
-                    self._timeline.report(event, origin_s)
-                    must_wake = True
+                    must_wake |= self._upsets_plan(self._timeline.report(event, origin_s), now_s)
                 elif isinstance(event, Hit) and self._alarm and not self._muted:
                     # Sent from the caller's thread, which saves the hit a hand-over.
                     for output in self._outputs.values():
                         output.hit(event, now_s)
                         must_wake |= output.run_timers(now_s) < self._wake_s
             self._set_reading(reading, origin_s, now_s)
-            if must_wake or self._forecast_matters(now_s):
+            if must_wake or self._upsets_plan(self._timeline.forecast, now_s):
                 self._wake()
 
     def health(self) -> list[TargetHealth]:
@@ -170,9 +171,19 @@ class Sender:
         with self._lock:
             now_s = self._snapshot_s = time.monotonic()
             next_beat = self._timeline.first(from_s=now_s)
+            bands = None
+            if self._bands and self._reading.state != State.NO_INPUT:
+                bands = (self._band_peaks or self._bands[0], self._bands[1])
+            self._band_peaks = []
             return Snapshot(
-                now_s, self._reading, next_beat, self._bands, self._offset_s, self._muted, targets
+                now_s, self._reading, next_beat, bands, self._offset_s, self._muted, targets
             )
+
+    def _note_bands(self, bands: Bands) -> None:
+        # The page looks less often than chunks come, and would miss most drum strokes.
+        self._bands = bands
+        peaks = self._band_peaks if len(self._band_peaks) == len(bands[0]) else bands[0]
+        self._band_peaks = list(map(max, peaks, bands[0]))
 
     def _set_timing(self, offset_s: float) -> None:
         self._offset_s = offset_s
@@ -188,14 +199,15 @@ class Sender:
         self._reading = reading
         self._timeline.set_forecast(reading.next_beat, origin_s)
 
-    def _forecast_matters(self, now_s: float) -> bool:
-        """Whether the thread's plan may be out of date. Waking it at every chunk costs too much."""
-        old, new = self._planned_forecast, self._timeline.forecast
-        if old is None or new is None:
-            return old is not new
-        move_s = abs(new.time_s - old.time_s) + 4 * abs(new.period_s - old.period_s)
-        is_near = self._beat_due_s - now_s < _NEAR_BEAT_S
-        return new.position != old.position or move_s > (0.0002 if is_near else _LARGE_MOVE_S)
+    def _upsets_plan(self, beat: TimedBeat | None, now_s: float) -> bool:
+        """Whether the thread must plan again. Waking it for every report would cost too much."""
+        planned = self._planned_forecast
+        if planned is None or beat is None:
+            return planned is not beat
+        expected = planned.later(beat.number - planned.number)
+        move_s = abs(beat.time_s - expected.time_s) + 4 * abs(beat.period_s - expected.period_s)
+        allowed_s = _SMALL_MOVE_S if self._beat_due_s - now_s < _NEAR_BEAT_S else _LARGE_MOVE_S
+        return beat.position != expected.position or move_s > allowed_s
 
     def _wake(self) -> None:
         if self._alarm:
@@ -230,7 +242,7 @@ class Sender:
             if upcoming := output.follower.upcoming:
                 self._beat_due_s = min(self._beat_due_s, upcoming.time_s)
         urgent_s = min([self._beat_due_s, *[output.run_timers(now_s) for output in outputs]])
-        wake_s = min(urgent_s, (math.floor(now_s / _LONGEST_SLEEP_S) + 1) * _LONGEST_SLEEP_S)
+        wake_s = min(urgent_s, now_s + _LONGEST_SLEEP_S)
         for output in outputs:
             if urgent_s - time.monotonic() < _STREAM_GUARD_S:
                 break

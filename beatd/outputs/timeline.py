@@ -22,6 +22,11 @@ class TimedBeat(NamedTuple):
     def period_s(self) -> float:
         return 60 / self.bpm
 
+    def later(self, beats: int) -> "TimedBeat":
+        """The beat that many after this one, if the tempo holds."""
+        time_s = self.time_s + beats * self.period_s
+        return TimedBeat(time_s, self.number + beats, self.position + beats, *self[3:])
+
 
 class Timeline:
     """Shared by all outputs, so that they agree on every beat's time and position."""
@@ -31,10 +36,11 @@ class Timeline:
         self._position_shift = 0
         self.forecast: TimedBeat | None = None
 
-    def report(self, beat: Beat, origin_s: float) -> None:
+    def report(self, beat: Beat, origin_s: float) -> TimedBeat:
         timed = self._timed(beat, origin_s)
         self._position_shift = timed.position - timed.number
         self._reported.append(timed)
+        return timed
 
     def set_forecast(self, beat: Beat | None, origin_s: float) -> None:
         self.forecast = self._timed(beat, origin_s) if beat else None
@@ -49,13 +55,7 @@ class Timeline:
         ahead = math.ceil(
             max(0, from_number - forecast.number, (from_s - forecast.time_s) / forecast.period_s)
         )
-        if not ahead:
-            return forecast
-        return forecast._replace(
-            time_s=forecast.time_s + ahead * forecast.period_s,
-            number=forecast.number + ahead,
-            position=forecast.position + ahead,
-        )
+        return forecast.later(ahead)
 
     def _timed(self, beat: Beat, origin_s: float) -> TimedBeat:
         position = beat.index + self._position_shift

@@ -6,6 +6,7 @@ import socket
 import sys
 import time
 
+from beatd.outputs.backlog import Backlog
 from beatd.outputs.output import Condition
 from beatd.outputs.resolve import Endpoint, Resolver
 
@@ -35,9 +36,12 @@ class UdpDestination:
         self._interface = interface
         self._condition = condition
         self._socket: socket.socket | None = None
+        self._family = socket.AF_UNSPEC
         self._started_s = time.monotonic()
-        self._failed_s = -CALM_S
+        self._failed_s = 0.0
         self._good_sends = 0
+        self._backlog = Backlog()
+        self._is_unresolved = False
 
     def start(self) -> None:
         self._started_s = time.monotonic()
@@ -54,14 +58,22 @@ class UdpDestination:
                 self._condition.fail(self._resolver.problem)
             elif now_s - self._started_s > _SLOW_LOOKUP_S:
                 self._condition.fail(f"still looking up {self._host}")
+            self._is_unresolved = True
+        elif self._is_unresolved:
+            self._is_unresolved = False
+            if not self._failed_s:
+                self._condition.recover()
 
-    def send(self, datagram: bytes) -> None:
+    def send(self, datagram: bytes, *, even_if_late: bool = False) -> None:
         if (endpoint := self._resolver.endpoint) is None:
             return
         # The first error may be the network's answer to an earlier datagram, so try twice.
         for _ in range(2):
             try:
-                self._open(endpoint).sendto(datagram, endpoint.address)
+                opened = self._open(endpoint)
+                if self._backlog.is_stale(opened, time.monotonic()) and not even_if_late:
+                    return
+                opened.sendto(datagram, endpoint.address)
             except OSError as error:
                 self._note_failure(error)
             else:
@@ -85,7 +97,7 @@ class UdpDestination:
                     )
             on_error.pop_all()
         self._socket = opened
-        self._family: socket.AddressFamily = endpoint.family
+        self._family = endpoint.family
         return opened
 
     def _drop_socket(self) -> None:

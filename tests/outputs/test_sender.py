@@ -220,3 +220,15 @@ def test_a_closed_sender_is_inert_and_leaves_no_thread(osc_in, caplog):
     wait_for(lambda: set(threading.enumerate()) <= threads, 2, "its threads to end")
     assert not osc_in.values("hit/low")
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+def test_a_snapshot_shows_the_strokes_since_the_one_before():
+    sender, reading = Sender(OutputSettings(osc=())), Reading(state=State.SEARCHING)
+    assert not sender.wants_bands
+    for levels in ([0.9, 0.1], [0.2, 0.3]):
+        sender.publish([], reading, 0.0, (levels, [0.5, 0.5]))
+    assert sender.snapshot().bands == ([0.9, 0.3], [0.5, 0.5])
+    assert sender.snapshot().bands == ([0.2, 0.3], [0.5, 0.5])
+    assert sender.wants_bands
+    sender.publish([], Reading(), 0.0)
+    assert sender.snapshot().bands is None

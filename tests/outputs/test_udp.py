@@ -1,5 +1,6 @@
 """Targets on a network that is late, broken or moving."""
 
+import contextlib
 import logging
 import socket
 import threading
@@ -8,7 +9,7 @@ import time
 import pytest
 
 from beatd.outputs import resolve, udp
-from beatd.outputs.osc_wire import decode
+from beatd.outputs.osc_wire import decode, encode
 from beatd.outputs.settings import OscTarget, OutputSettings
 from tests.live import free_port, wait_for
 from tests.namespace import add_cable, in_namespace, ip
@@ -90,10 +91,26 @@ def test_an_interface_that_is_replugged_is_used_again():
 
 
 @in_namespace
-def test_a_host_that_is_switched_off_shows_in_its_health(osc_in):
+def test_a_host_that_is_switched_off_is_reported_and_gets_no_burst_when_it_returns(osc_in):
     add_cable()
-    with Rig(beside(osc_in, host="10.7.0.9")) as rig:
+    every_frame = socket.htons(3)
+    with (
+        socket.socket(socket.AF_PACKET, socket.SOCK_RAW, every_frame) as wire,
+        Rig(beside(osc_in, host="10.7.0.9")) as rig,
+    ):
+        wire.bind(("show1", 0))
         wait_for(lambda: rig.health().detail == "the host does not answer", 10, "the fault")
+        time.sleep(1.8)  # the kernel keeps what is sent while it asks for the host again
+        asked_s = time.monotonic()
+        ip("neighbour replace 10.7.0.9 lladdr 02:00:00:00:00:09 dev show0")
+        wire.setblocking(False)
+        frames = []
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                frames.append(wire.recv(2048))
+        fresh = len(osc_in.beats(since_s=asked_s))
+    assert any(b"/beatd/" in frame for frame in frames)
+    assert sum(frame.endswith(encode("/beatd/beat", 1.0)) for frame in frames) <= 2 + fresh
     assert_unbroken(osc_in)
 
 
