@@ -3,6 +3,9 @@
 A chunk can arrive late but never early, so `arrival - stream time` has a sharp lower edge under
 any amount of scheduling noise. The clock fits a line along that edge; its slope is the card's
 drift. PortAudio's own time stamps are not used: they can be zero, negative or wall-clock time.
+
+A sound server whose blocks are nearly one chunk long adds a sawtooth, one chunk high, that takes
+20 s or more for a tooth. Its ramps are neither drift nor a change of latency.
 """
 
 import math
@@ -11,13 +14,14 @@ from itertools import pairwise
 
 _Point = tuple[float, float]  # stream time, and arrival less stream time
 
-BUCKET_S = 0.5  # only the earliest arrival in each bucket is kept
-FIT_SPAN_S = 40.0
+BUCKET_S = 1.0  # only the earliest arrival in each bucket is kept
+FIT_SPAN_S = 120.0
 MIN_SLOPE_SPAN_S = 8.0
-MAX_DRIFT = 1e-3
-MAX_SLEW = 1.5e-3  # moves a beat by under a millisecond
+USUAL_DRIFT = 300e-6  # a steeper edge is believed only once it is too high for a sawtooth
+MAX_DRIFT = 2e-3
+MAX_SLEW = 2.5e-3  # moves a beat by about a millisecond
 STEP_S = 0.008  # a change of latency this large is taken at once
-STEP_BUCKETS = 4  # how long arrivals must stay late to count as such a change
+STEP_BUCKETS = 2  # how long arrivals must stay late to count as such a change
 
 
 class StreamClock:
@@ -26,14 +30,13 @@ class StreamClock:
     def __init__(self) -> None:
         self.origin_s = math.inf
         self._drift = 0.0
-        self._last_stream_s = 0.0
         self._anchor: _Point = (0.0, math.inf)  # a point on the fitted line
         self._buckets: deque[_Point] = deque(maxlen=round(FIT_SPAN_S / BUCKET_S))
         self._earliest: _Point = (0.0, math.inf)
         self._bucket_end_s = BUCKET_S
 
-    def observe(self, stream_s: float, arrival_s: float) -> None:
-        """Note that the audio up to `stream_s` had arrived at `arrival_s`."""
+    def observe(self, stream_s: float, chunk_s: float, arrival_s: float) -> None:
+        """Note that a chunk of length `chunk_s`, ending at `stream_s`, arrived at `arrival_s`."""
         delay_s = arrival_s - stream_s
         if delay_s < self.origin_s - STEP_S:
             self.origin_s = delay_s
@@ -45,17 +48,15 @@ class StreamClock:
         if stream_s >= self._bucket_end_s:
             self._buckets.append(self._earliest)
             self._open_bucket(stream_s)
-            self._fit()
-        most_s = MAX_SLEW * (stream_s - self._last_stream_s)
+            self._fit(chunk_s)
+        most_s = MAX_SLEW * chunk_s
         self.origin_s += min(max(self._line_at(stream_s) - self.origin_s, -most_s), most_s)
-        self._last_stream_s = stream_s
 
     def restart(self, stream_s: float) -> None:
         """Forget earlier arrivals, as after lost audio. The origin and the drift stay."""
         self._buckets.clear()
         self._open_bucket(stream_s)
         self._anchor = (stream_s, self.origin_s)
-        self._last_stream_s = stream_s
 
     def _open_bucket(self, stream_s: float) -> None:
         self._earliest = (stream_s, math.inf)
@@ -64,17 +65,24 @@ class StreamClock:
     def _line_at(self, stream_s: float) -> float:
         return self._anchor[1] + self._drift * (stream_s - self._anchor[0])
 
-    def _fit(self) -> None:
+    def _fit(self, chunk_s: float) -> None:
         points = list(self._buckets)
+        if len(points) <= STEP_BUCKETS:
+            return
         recent = points[-STEP_BUCKETS:]
-        if len(recent) == STEP_BUCKETS and all(d - self._line_at(t) > STEP_S for t, d in recent):
+        is_above_sawtooth = self._least_lateness_s(recent) > chunk_s + STEP_S
+        if points[-1][0] - points[0][0] >= MIN_SLOPE_SPAN_S:
+            slope = _lower_edge_slope(points)
+            has_fallen_far = self._least_lateness_s(points[:STEP_BUCKETS]) > chunk_s + STEP_S
+            if abs(slope - self._drift) <= USUAL_DRIFT or is_above_sawtooth or has_fallen_far:
+                self._drift = min(max(slope, -MAX_DRIFT), MAX_DRIFT)
+        self._anchor = min(points, key=lambda point: point[1] - self._drift * point[0])
+        if is_above_sawtooth and self._least_lateness_s(recent) > STEP_S:
             self.origin_s = min(delay_s for _, delay_s in recent)
             self.restart(recent[-1][0])
-            return
-        if points[-1][0] - points[0][0] >= MIN_SLOPE_SPAN_S:
-            self._drift = min(max(_lower_edge_slope(points), -MAX_DRIFT), MAX_DRIFT)
-        if len(points) >= STEP_BUCKETS:
-            self._anchor = min(points, key=lambda point: point[1] - self._drift * point[0])
+
+    def _least_lateness_s(self, points: list[_Point]) -> float:
+        return min(delay_s - self._line_at(stream_s) for stream_s, delay_s in points)
 
 
 def _lower_edge_slope(points: list[_Point]) -> float:

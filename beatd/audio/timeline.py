@@ -13,7 +13,7 @@ from beatd.audio.source import Chunk
 SUSPECT_LATENESS_S = 0.08  # beyond the bursts of a sound server
 SETTLE_S = 0.25  # lateness that stops falling for this long is lost audio
 FALLING_S = 0.01
-MIN_UNREPORTED_LOSS_S = 0.02
+MIN_UNREPORTED_LOSS_S = 0.03
 
 
 @dataclass(slots=True)
@@ -72,5 +72,5 @@ class Timeline:
 
     def _commit(self, chunk: Chunk) -> PlacedChunk:
         start_s, self._end_s = self._span_s(chunk)
-        self._clock.observe(self._end_s, chunk.arrival_s)
+        self._clock.observe(self._end_s, self._end_s - start_s, chunk.arrival_s)
         return PlacedChunk(chunk, start_s, self._clock.origin_s)

@@ -15,10 +15,17 @@ CHUNK_S = 1024 / RATE_HZ
 BOOT_S = 5000.0
 
 
-def simulate(duration_s, drift=0.0, loss=lambda n: 0.0, flagged=True, delay=lambda t: 0.0):
+def simulate(
+    duration_s,
+    drift=0.0,
+    loss=lambda n: 0.0,
+    flagged=True,
+    delay=lambda t: 0.0,
+    burst_period_s=0.026,
+):
     """Return rows of (true end, end in stream time, mapped end, gap before) for every chunk.
 
-    Chunks come in bursts every 26 ms, and one in fifty is held up further by the scheduler.
+    Chunks come in bursts, and one in fifty is held up further by the scheduler.
     """
     chance = random.Random(1)
     timeline, true_ends_s, rows = Timeline(), [], []
@@ -27,7 +34,7 @@ def simulate(duration_s, drift=0.0, loss=lambda n: 0.0, flagged=True, delay=lamb
         true_s += loss(n) + CHUNK_S / (1 + drift)
         true_ends_s.append(true_s)
         noise_s = chance.expovariate(3000) + (chance.random() < 0.02) * chance.uniform(0, 0.04)
-        burst_s = math.ceil(true_s / 0.026) * 0.026
+        burst_s = BOOT_S + math.ceil((true_s - BOOT_S) / burst_period_s) * burst_period_s
         arrival_s = max(arrival_s + 1e-4, burst_s + noise_s + delay(true_s - BOOT_S))
         chunk = Chunk(BLOCK, RATE_HZ, n * 1024, arrival_s, n == 0 or (flagged and loss(n) > 0))
         for placed in timeline.place(chunk):
@@ -44,6 +51,18 @@ def test_follows_a_drifting_card_through_bursts(drift):
     true_s, _, mapped_s, gaps_s = simulate(600, drift)
     assert np.abs(mapped_s - true_s)[500:].max() < 0.002
     assert np.abs(gaps_s).max() < 1e-9
+
+
+@pytest.mark.parametrize("drift", [0, 100e-6, -100e-6])
+def test_a_slow_sawtooth_from_the_sound_server_is_ignored(drift):
+    true_s, _, mapped_s, _ = simulate(300, drift, burst_period_s=1025 / RATE_HZ)
+    assert np.abs(mapped_s - true_s)[1200:].max() < 0.002
+
+
+@pytest.mark.parametrize("drift", [900e-6, -900e-6])
+def test_a_card_far_off_its_rate_is_followed_in_the_end(drift):
+    true_s, _, mapped_s, _ = simulate(120, drift)
+    assert np.abs(mapped_s - true_s)[2500:].max() < 0.002
 
 
 def test_case_19_reported_overflows_are_measured():
@@ -63,7 +82,7 @@ def test_a_backlog_is_not_taken_for_a_loss():
     assert np.abs(mapped_s - true_s)[200:].max() < 0.002
 
 
-@pytest.mark.parametrize(("before_s", "after_s"), [(0, 0.03), (0.03, 0)])
+@pytest.mark.parametrize(("before_s", "after_s"), [(0, 0.04), (0.04, 0)])
 def test_takes_up_a_change_of_latency(before_s, after_s):
     true_s, _, mapped_s, _ = simulate(30, delay=lambda t: before_s if t < 20 else after_s)
     assert (mapped_s - true_s)[-200:] == pytest.approx(after_s, abs=0.003)
