@@ -1,6 +1,7 @@
 """Runs a subcommand, and turns the errors that a user can mend into one line and an exit status."""
 
 import importlib
+import io
 import os
 import signal
 import sys
@@ -16,6 +17,8 @@ EXIT_CONFIG = 2
 
 
 def dispatch(arguments: list[str]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell
     args = build_parser().parse_args(arguments)
     if args.command == "run":
         args.signals = Signals()  # before the slow imports, so that an early SIGHUP is not fatal

@@ -19,7 +19,7 @@ def finder_that_has_used(wanted, inputs):
     return finder
 
 
-@pytest.mark.parametrize("wanted", ["codec", "USB Audio CODEC: -", MIXER, " Audio CODEC "])
+@pytest.mark.parametrize("wanted", ["codec", "USB Audio CODEC: -", MIXER, " Audio\u00a0CODEC "])
 def test_case_15_finds_a_card_whatever_its_number(wanted):
     assert DeviceFinder(wanted).find(listed(WEBCAM, MIXER_MOVED)).name == MIXER_MOVED
 
