@@ -7,6 +7,7 @@ import termios
 
 # A healthy TCP receiver may wait 200 ms before it acknowledges.
 STALE_S = 0.25
+_SAME_BURST_S = 0.01  # messages that leave together need only one look
 
 
 class Backlog:
@@ -17,6 +18,8 @@ class Backlog:
 
     def is_stale(self, sending: socket.socket, now_s: float) -> bool:
         """Ask before each write."""
+        if now_s - self._empty_s < _SAME_BURST_S:
+            return False
         try:
             queued = int.from_bytes(fcntl.ioctl(sending, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
         except OSError:  # only Linux tells

@@ -85,7 +85,7 @@ class MidiTarget(Target):
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings(Target):
     enabled: bool = False
-    tolerance_s: float = bounded(0.008, 0.001, 1)  # the phase is forced only past this error
+    tolerance_s: float = bounded(0.005, 0.001, 1)  # the phase is forced only past this error
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -101,6 +101,7 @@ def measure(folder, duration_s, is_full):
             time.sleep(0.25)
             if rig:
                 rig.sample()
+                rig.flood()
         cpu_row = ("  CPU of the main process", f"{process.cpu_percent():.1f} %", "", True)
         rig_rows = rig.rows(receiver, from_s, to_s) if rig else []
         daemon.terminate()

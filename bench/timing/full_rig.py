@@ -1,4 +1,4 @@
-"""Every output at once, each with a real far end, and the page with a stalled client beside it."""
+"""Every output with a real far end, the page, a stalled client, and a flood of control packets."""
 
 import contextlib
 import os
@@ -16,6 +16,7 @@ from tests.outputs.test_link import join_as_peer
 
 JACK_PERIOD_FRAMES = 128
 FIRST_PORT = 7100
+FLOOD_PACKETS = 250
 CONFIG = """
 link.enabled = true
 control.enabled = true
@@ -59,6 +60,11 @@ class FullRig(contextlib.ExitStack):
         before_s, phase, after_s = time.monotonic(), self._peer.phase, time.monotonic()
         if after_s - before_s < 0.0002:  # else the bench was held up between its readings
             self._link_samples.append((before_s, phase, self._peer.tempo))
+
+    def flood(self):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            for _ in range(FLOOD_PACKETS):
+                sender.sendto(b"not OSC", ("127.0.0.1", 9001))
 
     def rows(self, receiver, from_s, to_s):
         """Link and MIDI, against the beats and tempo that the OSC receiver got."""

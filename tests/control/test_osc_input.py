@@ -149,3 +149,23 @@ def test_the_daemon_obeys_and_a_flood_disturbs_no_beat(start_daemon, osc_in):
     time.sleep(0.3)
     oscsend(port, "double")
     wait_for(lambda: osc_in.values("bpm")[-1] == 240, 5, "the doubled tempo")
+
+
+def test_an_operator_corrects_the_real_tracker(start_daemon, osc_in):
+    port = free_port()
+    start_daemon("--input", "demo", "--osc", osc_in.target, "--control", f"127.0.0.1:{port}")
+    osc_in.wait_for_beats(4)
+    wait_for(lambda: osc_in.values("count")[-1] == 2, 10, "beat two")
+    wait_for(lambda: osc_in.values("count")[-1] == 3, 10, "beat three")
+    send(port, encode("/beatd/downbeat", 1.0), encode("/beatd/downbeat", 0.0))
+    osc_in.wait_for_beats(4, marked_s := time.monotonic())
+    assert osc_in.values("count", marked_s)[:4] == [2, 3, 4, 1]
+
+    first_s = time.monotonic()
+    for tap in range(6):
+        time.sleep(max(first_s + tap * 0.6 - time.monotonic(), 0))
+        send(port, TAP)
+    send(port, encode("/beatd/lock", 1))
+    osc_in.wait_for_beats(6, time.monotonic())
+    assert osc_in.values("bpm")[-1] == pytest.approx(100, abs=3)
+    assert np.diff(osc_in.beats()).min() > 0.2, "a correction doubled a flash"
