@@ -5,7 +5,7 @@ VENV ?= .venv
 RUN_PACKAGES = python3-venv libportaudio2
 TEST_PACKAGES = $(RUN_PACKAGES) faketime git iproute2 libasound2-plugins liblo-tools \
 	pulseaudio pulseaudio-utils shellcheck systemd \
-	chromium fonts-dejavu-core jackd2 qlcplus
+	chromium fonts-dejavu-core jackd2 libatomic1 qlcplus
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: demo test lint run-packages test-packages

@@ -50,6 +50,7 @@ install_program() {
         venv_options=--system-site-packages
         personality=linux32 # A 64-bit kernel under a 32-bit system would mislead pip.
     fi
+    case ",$extras," in *,link,*) packages="$packages libatomic1" ;; esac
     case ",$extras," in *,midi,*) # Not every Python has a wheel of it.
         packages="$packages python3-rtmidi"
         venv_options=--system-site-packages

@@ -95,6 +95,8 @@ class Supervisor:
             self._daemon.reload(self._load_config())
         except (ConfigError, SettingError) as error:
             _log.error("not reloaded, the old config stays in force: %s", error)
+        except Exception:  # A reload is never worth the show.
+            _log.exception("the reload failed part-way")
         else:
             _log.info("reloaded the config")
         self._notifier.send("READY=1")

@@ -85,6 +85,16 @@ def test_a_reload_changes_the_device_and_starts_a_control(cards, start_daemon, o
     daemon.wait_for_log("control: listening for OSC")
 
 
+def test_a_reload_that_breaks_does_not_stop_the_beats(start_daemon, osc_in):
+    command = with_fault("beatd.daemon.wiring.Daemon.reload", "raise ImportError('staged')")
+    daemon = start_daemon("--input", "240bpm", "--osc", osc_in.target, command=command)
+    daemon.wait_for_log("listening to")
+    daemon.process.send_signal(signal.SIGUSR1)
+    daemon.process.send_signal(signal.SIGHUP)
+    daemon.wait_for_log("ImportError: staged")
+    osc_in.wait_for_beats(2, since_s=time.monotonic())
+
+
 def test_sigterm_in_mid_pulse_releases_it(start_daemon, osc_in, tmp_path):
     path = tmp_path / "beatd.toml"
     path.write_text(f"""
