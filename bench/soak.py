@@ -123,6 +123,7 @@ def main():
     return report(
         [
             ("all cores busy", f"{busy_percent:.0f} %", "", True),
+            ("load average, last 15 minutes", f"{os.getloadavg()[2]:.1f}", "", True),
             ("real-time priority", "yes" if is_realtime else "no", "", True),
             ("lock regained", f"{regained} of {args.kills}", "all", regained == args.kills),
             ("  median, slowest", f"{np.median(locked_s):.1f}, {max(locked_s):.1f} s", "", True),
