@@ -9,7 +9,6 @@ import sys
 from beatd.cli.parser import build_parser
 from beatd.cli.terminal import complain
 from beatd.config.text import ConfigError
-from beatd.daemon.signals import Signals
 from beatd.settings import SettingError
 
 EXIT_INPUT = 1
@@ -21,7 +20,7 @@ def dispatch(arguments: list[str]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell
     args = build_parser().parse_args(arguments)
     if args.command == "run":
-        args.signals = Signals()  # before the slow imports, so that an early SIGHUP is not fatal
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the daemon is there to reload
 
     from beatd.audio.source import InputError
 

@@ -46,7 +46,7 @@ def main(args: argparse.Namespace) -> int:
         targets = ", ".join(target.name for target in daemon.sender.health())
         _log.info("sending to %s", targets or "no target")
         show = partial(_show, console) if console.is_interactive else None
-        return Supervisor(daemon, args.signals, partial(load_with_flags, args), show).run()
+        return Supervisor(daemon, partial(load_with_flags, args), show).run()
     finally:
         logging.getLogger().removeHandler(console)
         console.close()

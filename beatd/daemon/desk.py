@@ -8,6 +8,7 @@ from beatd.config import saved
 from beatd.config.root import Config
 from beatd.control.commands import Status
 from beatd.daemon.detector import Detector
+from beatd.events import State
 from beatd.outputs.sender import Sender
 
 _log = logging.getLogger(__name__)
@@ -47,7 +48,8 @@ class Desk:
         self._configure_tracker()
 
     def tap(self, monotonic_s: float) -> None:
-        self._detector.submit(lambda tracker: tracker.tap(self._stream_s(monotonic_s)))
+        if (time_s := self._stream_s(monotonic_s)) is not None:
+            self._detector.submit(lambda tracker: tracker.tap(time_s))
 
     def halve(self) -> None:
         self._detector.submit(lambda tracker: tracker.halve())
@@ -56,7 +58,8 @@ class Desk:
         self._detector.submit(lambda tracker: tracker.double())
 
     def mark_downbeat(self, monotonic_s: float) -> None:
-        self._detector.submit(lambda tracker: tracker.mark_downbeat(self._stream_s(monotonic_s)))
+        if (time_s := self._stream_s(monotonic_s)) is not None:
+            self._detector.submit(lambda tracker: tracker.mark_downbeat(time_s))
 
     def nudge(self, shift_s: float) -> None:
         self._detector.submit(lambda tracker: tracker.nudge(shift_s))
@@ -98,7 +101,10 @@ class Desk:
             dropped_packets=self._dropped_packets(),
         )
 
-    def _stream_s(self, monotonic_s: float) -> float:
+    def _stream_s(self, monotonic_s: float) -> float | None:
+        """None while there is no input, and so no stream time."""
+        if self._detector.reading.state is State.NO_INPUT:
+            return None
         return monotonic_s - self._detector.origin_s
 
     def _adjust(self, change: saved.Adjustments) -> None:

@@ -33,12 +33,11 @@ class Supervisor:
     def __init__(
         self,
         daemon: Daemon,
-        signals: Signals,
         load_config: Callable[[], Config],
         show: Callable[[Daemon], None] | None,
     ) -> None:
         self._daemon = daemon
-        self._signals = signals
+        self._signals = Signals()
         self._load_config = load_config
         self._show = show
         self._notifier = Notifier()

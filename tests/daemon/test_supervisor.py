@@ -3,6 +3,7 @@
 import glob
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -105,12 +106,20 @@ address = "/beatd/beat"
 release = 0.0
 hold_s = 3.0
 """)
-    daemon = start_daemon("--input", "60bpm", "--config", path)
+    controls = ["--web", free_port(socket.SOCK_STREAM), "--control", free_port()]
+    daemon = start_daemon("--input", "60bpm", "--config", path, *controls)
     osc_in.wait_for_beats(1)
     assert osc_in.values("beat") == [1]
     assert daemon.terminate() < 1
     assert daemon.process.returncode == 0
     wait_for(lambda: osc_in.values("beat") == [1, 0], 2, "the release")
+
+
+def test_sigterm_ends_a_start_that_waits_for_its_input(start_daemon, osc_in, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    daemon = start_daemon("--input", tmp_path / "pipe", "--osc", osc_in.target)
+    time.sleep(1.5)
+    assert daemon.terminate() < 1
 
 
 def test_a_log_that_nobody_reads_holds_up_nothing(start_daemon, osc_in):
