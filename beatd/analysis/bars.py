@@ -56,7 +56,7 @@ class Bars:
             self._chosen = best
 
     def _repeats_in_threes(self, rises: Floats) -> float:
-        """Return up to 1 if a beat sounds like the third before it, down to -1 if like the fourth."""
+        """Return 1 if a beat sounds just like the third before it, -1 if like the fourth."""
         earlier = list(self._last_rises)
         self._last_rises.append(rises)
         if len(earlier) < 4 or len(earlier[0]) != len(rises):

@@ -8,20 +8,16 @@ import numpy as np
 from beatd.analysis import network
 from beatd.analysis.grid import Grid
 from beatd.analysis.history import OnsetHistory
+from beatd.analysis.levels import LevelChooser
 from beatd.analysis.onsets import ONSET_METHODS
 from beatd.analysis.phase_filter import PhaseFilter
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Doubles, Floats
+from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Floats
 from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 
-# Weights of the evidence for a tempo, in log-likelihood a second.
-SALIENCE_WEIGHT = 2.0
-NETWORK_TEMPO_WEIGHT = 1.0
-PRIOR_WEIGHT = 0.5
-PRIOR_WEIGHT_ALONE = 2.5
-USUAL_BPM = 118.0
+SALIENCE_WEIGHT = 2.0  # of the tempo method, in log-likelihood a second
 PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s
 
@@ -44,6 +40,7 @@ class Listener:
     def __init__(self, settings: AnalysisSettings) -> None:
         self.history = OnsetHistory(settings.bands)
         self._filter = PhaseFilter()
+        self._levels = LevelChooser()
         self.configure(settings)
         tempo_classes = np.log(network.TEMPI_BPM)
         self._tempo_resampling = np.array(
@@ -58,8 +55,6 @@ class Listener:
         self._onset = ONSET_METHODS[settings.onset](settings)
         self._tempo = TEMPO_METHODS[settings.tempo]()
         self._network = network.Network(settings.bands) if settings.learned else None
-        prior_weight = PRIOR_WEIGHT if settings.learned else PRIOR_WEIGHT_ALONE
-        self._prior = -prior_weight * np.log2(CANDIDATES_BPM / USUAL_BPM) ** 2
         if self.history.band_rises.shape[1] != settings.bands:
             self.history.set_bands(settings.bands)
 
@@ -90,18 +85,21 @@ class Listener:
     def forget(self) -> None:
         """Start afresh, as for a new piece."""
         self._filter.reset()
+        self._levels.forget()
         if self._network:
             self._network.reset()
 
-    def weigh_tempi(self, preference: Doubles) -> None:
-        """Renew the evidence for each candidate tempo, adding the caller's log-likelihoods."""
-        evidence = SALIENCE_WEIGHT * self._tempo.salience(self.history) + self._prior + preference
+    def weigh_tempi(self, bpm_range: tuple[float, float], held_bpm: float, held_s: float) -> None:
+        """Renew the evidence for each candidate tempo; `held_bpm` has been followed for `held_s`."""
+        chances = None
         if self._network:
             chances = np.dot(
                 _softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
             )
-            evidence += NETWORK_TEMPO_WEIGHT * np.log(chances + 0.01)
-        self._filter.set_tempo_evidence(evidence)
+        evidence = self._levels.evidence(chances, bpm_range, held_bpm, held_s)
+        self._filter.set_tempo_evidence(
+            evidence + SALIENCE_WEIGHT * self._tempo.salience(self.history)
+        )
 
     def _periodicity(self, period_s: float) -> float:
         """Return the envelope's correlation with itself one or two beats earlier."""

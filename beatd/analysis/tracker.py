@@ -7,7 +7,7 @@ import numpy as np
 from beatd.analysis.clock import BeatClock
 from beatd.analysis.follower import Follower, same_tempo
 from beatd.analysis.grid import Grid
-from beatd.analysis.levels import fold, tempo_preference
+from beatd.analysis.levels import fold
 from beatd.analysis.listener import Listener
 from beatd.analysis.noise import IdleGate
 from beatd.analysis.settings import AnalysisSettings
@@ -79,11 +79,8 @@ class Tracker:
                 self._clock.bars.observe(follower.number, rises, self._listener.place_chances())
             self._plan(now_s)
         if self._rounds % TEMPO_ROUNDS == 0:
-            bpm = follower.bpm if follower.grid else None
-            held_s = now_s - follower.tempo_since_s
-            self._listener.weigh_tempi(
-                tempo_preference(settings.min_bpm, settings.max_bpm, bpm, held_s)
-            )
+            held_s = now_s - follower.tempo_since_s if follower.grid else 0.0
+            self._listener.weigh_tempi((settings.min_bpm, settings.max_bpm), follower.bpm, held_s)
 
     def take_due(self, now_s: float) -> Beat | None:
         """Return the next beat if it is nearly due."""
