@@ -6,7 +6,8 @@ from collections import deque
 from beatd.analysis.network import BAR_PLACES
 from beatd.analysis.spectrum import Floats
 
-MEMORY_BEATS = 24
+MEMORY_BEATS = 48
+SETTLING_BEATS = 16
 MARGIN = 4.0  # of summed log-likelihood that it takes to move the count
 FLOOR = 0.03  # added to each chance, so that no one beat says much
 TRIPLE_PENALTY = 0.2  # a beat
@@ -50,7 +51,7 @@ class Bars:
             scores[way] += evidence - scores[way] / MEMORY_BEATS
         best = scores.index(max(scores))
         # A first guess is given up more easily than a count that has stood.
-        margin = MARGIN * min(1.0, self._heard / MEMORY_BEATS)
+        margin = MARGIN * min(1.0, self._heard / SETTLING_BEATS)
         self._heard += 1
         if not self.pinned and scores[best] > scores[self._chosen] + margin:
             self._chosen = best
@@ -75,8 +76,8 @@ class _Accents:
     def chances(self, bass: float) -> list[float]:
         """Return the chance of each of `BAR_PLACES` for a beat with this rise in the bass."""
         deviation = bass - self._mean
-        self._mean += deviation / MEMORY_BEATS
-        self._variance += (deviation**2 - self._variance) / MEMORY_BEATS
+        self._mean += deviation / SETTLING_BEATS
+        self._variance += (deviation**2 - self._variance) / SETTLING_BEATS
         odds = math.exp(ACCENT_WEIGHT * deviation / math.sqrt(self._variance + 1e-4))
         return [
             (odds if place == 1 else 1) / (odds + length - 1) * length / 7

@@ -7,6 +7,11 @@ from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Doubles, Floats
 ENVELOPE_HOPS = 688  # 8 s
 MAX_PEAKS = 512
 MIN_PEAK = 0.15
+MAX_PEAK = 2.0
+# The first stroke after a lull meets an empty history and peaks early, so it counts for little.
+STRONG_PEAK = 1.0
+LULL_S = 1.25
+FIRST_STROKE_PEAK = 0.2
 STANDARDISING_S = 2.0
 
 
@@ -20,6 +25,7 @@ class OnsetHistory:
         self._peaks = np.zeros((2, 2 * MAX_PEAKS))
         self._peak_times_s, self._peak_heights = self._peaks
         self._peak_count = 0
+        self._strong_s = -LULL_S
         self._last = self._before_last = 0.0
         self._mean, self._variance = 0.2, 0.1
 
@@ -67,11 +73,15 @@ class OnsetHistory:
         return standardised
 
     def _add_peak(self, time_s: float, height: float) -> None:
+        if height > STRONG_PEAK:
+            after_lull, self._strong_s = time_s - self._strong_s > LULL_S, time_s
+            if after_lull and height > MAX_PEAK:
+                height = FIRST_STROKE_PEAK
         if self._peak_count == 2 * MAX_PEAKS:
             self._peaks[:, :MAX_PEAKS] = self._peaks[:, MAX_PEAKS:]
             self._peak_count = MAX_PEAKS
         self._peak_times_s[self._peak_count] = time_s
-        self._peak_heights[self._peak_count] = min(height, 2.0)
+        self._peak_heights[self._peak_count] = min(height, MAX_PEAK)
         self._peak_count += 1
 
     def set_bands(self, bands: int) -> None:

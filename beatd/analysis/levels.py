@@ -81,4 +81,5 @@ class LevelChooser:
         if held_s:
             held = abs(_OCTAVES - math.log2(held_bpm)) < 0.11
             standing = standing + LOYALTY * min(1.0, held_s / LOYALTY_GROWTH_S) * held
-        return evidence + RIVALRY * np.minimum(standing - standing[_RIVAL], 0)
+        outdone: Doubles = np.minimum(standing - standing[_RIVAL], 0)
+        return evidence + RIVALRY * outdone

@@ -90,7 +90,7 @@ class Listener:
             self._network.reset()
 
     def weigh_tempi(self, bpm_range: tuple[float, float], held_bpm: float, held_s: float) -> None:
-        """Renew the evidence for each candidate tempo; `held_bpm` has been followed for `held_s`."""
+        """Renew the evidence for each tempo; `held_bpm` has been followed for `held_s`."""
         chances = None
         if self._network:
             chances = np.dot(
