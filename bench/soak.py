@@ -45,7 +45,11 @@ def relock_s(receiver, since_s):
     # The last beat is left out: its kick may not have arrived yet.
     runs = [all(are_right[n : n + RUN_OF_BEATS]) for n in range(len(beats_s) - RUN_OF_BEATS)]
     is_beating = beats_s and time.monotonic() - beats_s[-1] < 1
-    return beats_s[runs.index(True)] - since_s if is_beating and runs and runs[-1] else np.inf
+    if is_beating and runs and runs[-1]:
+        return beats_s[runs.index(True)] - since_s
+    delays_ms = [round(1000 * min(kicks_s - t, key=abs, default=9)) for t in beats_s]
+    print(f"not regained; at {bpm:.1f} BPM, the kicks followed the beats by {delays_ms} ms")
+    return np.inf
 
 
 def first_state_s(receiver, states, since_s):
