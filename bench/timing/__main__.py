@@ -28,15 +28,28 @@ SETTLE_S = 20
 TRACED = [sys.executable, "-m", "bench.timing.traced"]
 
 
-def beat_rows(beats_s):
-    numbers = np.round((np.array(beats_s) - beats_s[0]) / DEMO_PERIOD_S)
-    grid_s = np.polyval(np.polyfit(numbers, beats_s, 1), numbers)
-    off_grid_ms = np.abs(beats_s - grid_s) * 1000
+def beat_rows(beats_s, reported):
+    """`reported` holds the stream time and the clock's origin for each beat of the analysis."""
+    beats_s, reported = np.array(beats_s), np.array(reported)
+    numbers = np.round((beats_s - beats_s[0]) / DEMO_PERIOD_S)
+
+    def off_grid_ms(times_s, percentile=95):
+        grid_s = np.polyval(np.polyfit(numbers, times_s, 1), numbers)
+        return np.percentile(np.abs(times_s - grid_s), percentile) * 1000
+
+    nearest = np.abs(reported.sum(axis=1) - beats_s[:, None]).argmin(axis=1)
+    stream_s, origin_s = reported[nearest].T
+    parts = {
+        "analysis": stream_s,
+        "stream clock": origin_s,
+        "sender": beats_s - stream_s - origin_s,
+    }
     slips = int(np.abs(np.diff(numbers) - 1).sum())
-    jitter_ms = np.percentile(off_grid_ms, 95)
+    jitter_ms = off_grid_ms(beats_s)
     return [
         ("  beats off an even grid, 95 %", f"{jitter_ms:.2f} ms", "2 ms", jitter_ms <= 2),
-        (f"    worst of {len(beats_s)}", f"{off_grid_ms.max():.2f} ms", "", True),
+        *[(f"    {name} alone", f"{off_grid_ms(s):.2f} ms", "", True) for name, s in parts.items()],
+        (f"    worst of {len(beats_s)}", f"{off_grid_ms(beats_s, 100):.2f} ms", "", True),
         ("  beats lost or repeated", slips, "0", not slips),
     ]
 
@@ -105,11 +118,12 @@ def measure(folder, duration_s, is_full):
         cpu_row = ("  CPU of the main process", f"{process.cpu_percent():.1f} %", "", True)
         rig_rows = rig.rows(receiver, from_s, to_s) if rig else []
         daemon.terminate()
+    chunks, reported = json.loads(trace.read_text())
     title = "every output, the page, a stalled client" if is_full else "default settings"
     return [
         (title, "real-time" if is_realtime else "normal priority", "", True),
-        *beat_rows([beat_s for beat_s in receiver.beats(from_s) if beat_s < to_s]),
-        *hit_rows(json.loads(trace.read_text()), receiver, from_s, to_s),
+        *beat_rows([beat_s for beat_s in receiver.beats(from_s) if beat_s < to_s], reported),
+        *hit_rows(chunks, receiver, from_s, to_s),
         *rig_rows,
         cpu_row,
     ]

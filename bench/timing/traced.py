@@ -1,4 +1,4 @@
-"""The `beatd` command, also writing each chunk's arrival time and hits to $BEATD_TRACE."""
+"""The `beatd` command, also writing its chunks' arrival times, hits and beats to $BEATD_TRACE."""
 
 import json
 import os
@@ -9,10 +9,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command does, before numpy lo
 
 from beatd.__main__ import main
 from beatd.daemon.detector import Detector
-from beatd.events import Hit
+from beatd.events import Beat, Hit
 from beatd.outputs.sender import Sender
 
-chunks = []
+chunks, beats = [], []
 analyse, publish, close = Detector._analyse, Sender.publish, Sender.close
 
 
@@ -21,15 +21,16 @@ def traced_analyse(detector, placed):
     analyse(detector, placed)
 
 
-def traced_publish(sender, events, *rest):
-    publish(sender, events, *rest)
+def traced_publish(sender, events, reading, origin_s, *rest):
+    publish(sender, events, reading, origin_s, *rest)
     if events:
         chunks[-1][1].extend(event.group for event in events if isinstance(event, Hit))
+        beats.extend((event.time_s, origin_s) for event in events if isinstance(event, Beat))
 
 
 def traced_close(sender):
     close(sender)
-    Path(os.environ["BEATD_TRACE"]).write_text(json.dumps(chunks))
+    Path(os.environ["BEATD_TRACE"]).write_text(json.dumps([chunks, beats]))
 
 
 if __name__ == "__main__":
