@@ -1,6 +1,6 @@
 """What the sender asks of every protocol, and how a target reports its health."""
 
-import importlib.util
+import importlib
 import logging
 import math
 from dataclasses import dataclass
@@ -21,12 +21,17 @@ class MissingExtraError(SettingError):
 
 
 def require_extra(module: str, extra: str) -> None:
-    if importlib.util.find_spec(module) is None:
+    """Import it now, so that a broken installation is refused before anything has changed."""
+    try:
+        importlib.import_module(module)
+    except ImportError as error:
+        if error.name != module or not isinstance(error, ModuleNotFoundError):
+            raise MissingExtraError(extra, f"the '{extra}' extra cannot load ({error})") from None
         raise MissingExtraError(
             extra,
             f"needs the '{extra}' extra; in beatd's folder, run pip install '.[{extra}]', "
             "or for the service, add it to the list after install.sh --extras",
-        )
+        ) from None
 
 
 @dataclass(frozen=True, slots=True)

@@ -232,3 +232,11 @@ def test_a_snapshot_shows_the_strokes_since_the_one_before():
     assert sender.wants_bands
     sender.publish([], Reading(), 0.0)
     assert sender.snapshot().bands is None
+
+
+def test_an_extra_that_lacks_a_library_is_refused_with_its_cause(tmp_path, monkeypatch):
+    (tmp_path / "aalink.py").write_text("raise ImportError('libatomic.so.1: cannot open')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "aalink", raising=False)
+    with pytest.raises(MissingExtraError, match=r"'link' extra cannot load \(libatomic"):
+        Sender(OutputSettings(link=LinkSettings(enabled=True)))
