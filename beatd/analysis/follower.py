@@ -24,9 +24,9 @@ SETTLED_S = 0.3  # for which a guess must have stood
 MAX_CREDIT_S = 20.0
 STEADY_CREDIT_S = 3.0
 CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
-# How long a disagreeing guess must last.
+# How long a disagreeing guess must last, if it is certain.
 PATIENCE_S = 0.15
-PATIENCE_PER_CREDIT = 0.6  # while the music still fits the grid
+PATIENCE_PER_CREDIT = 0.3  # while the music still fits the grid
 PATIENCE_TAPPED_S = 4.0
 STILL_FITTING = 0.5  # share of the peaks on the grid's sixteenths
 FITTING_OVER_S = 1.5
@@ -124,13 +124,12 @@ class Follower:
             return math.inf
         if self._credit_s < STEADY_CREDIT_S and not self._pinned:
             return PATIENCE_S
-        if (
-            self.holding
-            or sixteenth_share(grid, self._history.peaks_since(now_s - FITTING_OVER_S))
-            > STILL_FITTING
-        ):
-            return math.inf if self._pinned else PATIENCE_PER_CREDIT * self._credit_s
-        return PATIENCE_TAPPED_S if self._pinned else PATIENCE_S / (guess.certainty**2 + 0.01)
+        # In a fill or a sparse passage the guess wanders, but it is seldom sure of itself there.
+        weight = guess.certainty**2 + 0.01
+        recent = self._history.peaks_since(now_s - FITTING_OVER_S)
+        if self.holding or sixteenth_share(grid, recent) > STILL_FITTING:
+            return math.inf if self._pinned else PATIENCE_PER_CREDIT * self._credit_s / weight
+        return PATIENCE_TAPPED_S if self._pinned else PATIENCE_S / weight
 
     def _lock(self, grid: Grid, now_s: float) -> None:
         grid = Grid(grid.beat_s, self.fixed_period_s or grid.period_s)
