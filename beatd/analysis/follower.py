@@ -167,9 +167,11 @@ class Follower:
         else:
             self._usual_activity += 0.1 * (activity - self._usual_activity)
             clarity = guess.certainty * min(1.0, activity / (self._usual_activity + 1e-9))
-            self.grid = self._refitted(
-                grid, guess.grid if agreed and not self._pinned else None, clarity
-            )
+            if agreed and self._credit_s == MAX_CREDIT_S and self.number % 2:
+                self.grid = grid  # it has long been right, and fitting is dear
+            else:
+                guessed = guess.grid if agreed and not self._pinned else None
+                self.grid = self._refitted(grid, guessed, clarity)
 
     def _refitted(self, grid: Grid, guessed: Grid | None, clarity: float) -> Grid:
         """Return the grid moved to the music; `guessed` is the listener's, if it agrees."""

@@ -18,6 +18,7 @@ from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 
 SALIENCE_WEIGHT = 2.0  # of the tempo method, in log-likelihood a second
+SETTLED_S = 10.0  # on one tempo; then the tempo method is asked half as often, to save CPU
 PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s
 
@@ -41,6 +42,7 @@ class Listener:
         self.history = OnsetHistory(settings.bands)
         self._filter = PhaseFilter()
         self._levels = LevelChooser()
+        self._salience, self._weighings = np.zeros(len(CANDIDATES_BPM)), 0
         self.configure(settings)
         tempo_classes = np.log(network.TEMPI_BPM)
         self._tempo_resampling = np.array(
@@ -97,9 +99,10 @@ class Listener:
                 _softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
             )
         evidence = self._levels.evidence(chances, bpm_range, held_bpm, held_s)
-        self._filter.set_tempo_evidence(
-            evidence + SALIENCE_WEIGHT * self._tempo.salience(self.history)
-        )
+        self._weighings += 1
+        if held_s < SETTLED_S or self._weighings % 2:
+            self._salience = SALIENCE_WEIGHT * self._tempo.salience(self.history)
+        self._filter.set_tempo_evidence(evidence + self._salience)
 
     def _periodicity(self, period_s: float) -> float:
         """Return the envelope's correlation with itself one or two beats earlier."""
