@@ -8,7 +8,7 @@ from beatd import AnalysisSettings
 from beatd.analysis.history import OnsetHistory
 from beatd.analysis.intake import Intake
 from beatd.analysis.onsets import ONSET_METHODS
-from beatd.analysis.spectrum import Spectrum
+from beatd.analysis.spectrum import ROUND_S, Spectrum
 from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
@@ -26,8 +26,8 @@ def histories(samples: Samples, rate_hz: int, settings: AnalysisSettings) -> Ite
     for step in Intake(spectrum.step_frames).steps(samples):
         spectrum.process(step, subbands.step_energies)
         if subbands.finish_step():
-            history.add(onset.process(subbands), subbands.rises, 0.0)
             rounds += 1
+            history.add(onset.process(subbands), subbands.rises, rounds * ROUND_S)
             if rounds % ASKED_EVERY_ROUNDS == 0:
                 yield history
 

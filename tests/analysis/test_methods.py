@@ -39,3 +39,12 @@ def test_every_combination_tracks_a_loop(tempo, onset, learned):
     assert len(beats) == sum(piece.beats_s > 10)
     assert abs(errors_s(beats, piece.beats_s)).max() < 0.015
     assert beats[-1].bpm == pytest.approx(122, abs=0.2)
+
+
+@pytest.mark.parametrize("onset", ONSET_METHODS)
+def test_a_stroke_makes_one_peak(onset):
+    piece = Piece.steady(122, 10).kicks()
+    *_, history = histories(piece.samples, piece.rate_hz, AnalysisSettings(onset=onset))
+    times_s, _ = history.peaks_since(2)
+    assert len(times_s) > 10
+    assert np.diff(times_s).min() > 0.4

@@ -24,8 +24,10 @@ class FluxOnset:
         magnitudes[0] = magnitudes[-1]
         np.sqrt(subbands.round_energies, magnitudes[1:])
         usual = np.sqrt(subbands.threshold).dot(self._weights)  # makes it independent of gain
+        # Falls are left out: a stroke's decay would make a second peak, 20 ms after its attack.
+        rises = np.maximum(magnitudes[1:] - magnitudes[:-1], 0)
         strengths = []
-        for flux in (abs(magnitudes[1:] - magnitudes[:-1]).dot(self._weights) / usual).tolist():
+        for flux in (rises.dot(self._weights) / usual).tolist():
             flux = math.log1p(min(flux, 30) * 3)
             strengths.append(2 * max(0.0, flux - self._blur))
             self._blur += (flux - self._blur) * HOP_S / BLUR_S
