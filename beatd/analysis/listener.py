@@ -98,10 +98,10 @@ class Listener:
             chances = np.dot(
                 _softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
             )
-        evidence = self._levels.evidence(chances, bpm_range, held_bpm, held_s)
         self._weighings += 1
         if held_s < SETTLED_S or self._weighings % 2:
             self._salience = SALIENCE_WEIGHT * self._tempo.salience(self.history)
+        evidence = self._levels.evidence(chances, self._salience, bpm_range, held_bpm, held_s)
         self._filter.set_tempo_evidence(evidence + self._salience)
 
     def _periodicity(self, period_s: float) -> float:
