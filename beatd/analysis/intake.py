@@ -37,7 +37,7 @@ class Intake:
 
     def steps(self, samples: NDArray[np.floating]) -> Iterator[Floats]:
         """Take frames, or frames by channels, and yield each step that they complete."""
-        if samples.dtype != np.float32:
+        if samples.dtype != self._raw.dtype:
             with np.errstate(over="ignore", invalid="ignore"):
                 samples = samples.astype(np.float32)
         channels = 1 if samples.ndim == 1 else samples.shape[1]
@@ -45,6 +45,10 @@ class Intake:
             self._set_channels(channels)
         raw = self._raw_flat if samples.ndim == 1 else self._raw
         start, frames = 0, len(samples)
+        if frames == self._step_frames and not self.pending_frames:  # the usual case, unsliced
+            raw[...] = samples
+            yield self._finish_step()
+            return
         while (end := start + self._step_frames - self.pending_frames) <= frames:
             raw[self.pending_frames :] = samples[start:end]
             self.pending_frames, start = 0, end
@@ -62,7 +66,7 @@ class Intake:
         self.mean_square = energy / len(flat)
         mono = self._slots[self._steps % RECENT_STEPS]
         if len(self._mix) == 1:
-            mono[:] = flat
+            mono[...] = flat
         else:
             if energy and (not self._polarity_known or self._steps % POLARITY_REVIEW_STEPS == 0):
                 self._match_polarity()

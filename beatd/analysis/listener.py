@@ -18,7 +18,6 @@ from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 
 SALIENCE_WEIGHT = 2.0  # of the tempo method, in log-likelihood a second
-SETTLED_S = 10.0  # on one tempo; then the tempo method is asked half as often, to save CPU
 PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s
 
@@ -42,7 +41,6 @@ class Listener:
         self.history = OnsetHistory(settings.bands)
         self._filter = PhaseFilter()
         self._levels = LevelChooser()
-        self._salience, self._weighings = np.zeros(len(CANDIDATES_BPM)), 0
         self.configure(settings)
         tempo_classes = np.log(network.TEMPI_BPM)
         self._tempo_resampling = np.array(
@@ -98,11 +96,9 @@ class Listener:
             chances = np.dot(
                 _softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
             )
-        self._weighings += 1
-        if held_s < SETTLED_S or self._weighings % 2:
-            self._salience = SALIENCE_WEIGHT * self._tempo.salience(self.history)
-        evidence = self._levels.evidence(chances, self._salience, bpm_range, held_bpm, held_s)
-        self._filter.set_tempo_evidence(evidence + self._salience)
+        salience = SALIENCE_WEIGHT * self._tempo.salience(self.history)
+        evidence = self._levels.evidence(chances, salience, bpm_range, held_bpm, held_s)
+        self._filter.set_tempo_evidence(evidence + salience)
 
     def _periodicity(self, period_s: float) -> float:
         """Return the envelope's correlation with itself one or two beats earlier."""

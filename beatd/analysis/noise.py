@@ -5,6 +5,7 @@ its level, and has no tones but the mains harmonics; a pad has other tones.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +26,16 @@ EXAMINE_EVERY_S = 0.25
 EXAMINE_IDLE_EVERY_S = 1.0
 
 
+@lru_cache(maxsize=1)
+def _window(length: int) -> Floats:
+    window: Doubles = (1 - np.linspace(-1, 1, length) ** 2) ** 3
+    return window.astype(np.float32)
+
+
 def _power_spectrum(samples: NDArray[np.floating], rate_hz: float) -> tuple[Doubles, float]:
     """Return the power in each bin up to `HIGHEST_HZ`, and the bins' spacing."""
     bin_hz = rate_hz / len(samples)
-    fade = np.linspace(-1, 1, len(samples), dtype=np.float32)
-    bins = np.fft.rfft((samples - samples.mean()) * (1 - fade * fade) ** 3)
+    bins = np.fft.rfft((samples - samples.mean()) * _window(len(samples)))
     return abs(bins[: int(HIGHEST_HZ / bin_hz)]).astype(float) ** 2, bin_hz
 
 

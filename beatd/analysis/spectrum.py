@@ -91,17 +91,23 @@ class Spectrum:
     def set_bands(self, bands: int) -> None:
         """Change the number of subbands."""
         self._bank = filter_bank(self._rate_hz, len(self._window), bands)
-        self._used_bins = self._bins[:, : len(self._bank)]
-        self._power = np.zeros(self._used_bins.shape, np.float32)
+        self._first_parts, self._second_parts = self._bins[:, : len(self._bank)].view(np.float32)
+        squares = np.zeros((HOPS_PER_STEP, len(self._first_parts)), np.float32)
+        self._first_squares, self._second_squares = squares
+        self._real_squares, self._imaginary_squares = squares.reshape(-1, 2).T
+        self._power = np.zeros(len(self._real_squares), np.float32)
+        self._first_power, self._second_power = self._power.reshape(HOPS_PER_STEP, -1)
 
     def process(self, step: Floats, energies: Floats) -> None:
         """Take `step_frames` samples and write `HOPS_PER_STEP` rows into `energies`."""
-        self._kept[:] = self._to_keep
-        self._newest[:] = step
+        self._kept[...] = self._to_keep
+        self._newest[...] = step
         for samples, row in self._hops:
             np.multiply(samples, self._window, row)
         self._transform()
-        power = self._power
-        np.abs(self._used_bins, power)
-        np.square(power, power)
-        power.dot(self._bank, energies)
+        # Row by row: numpy is slow on strided rows, and BLAS repacks the bank for a matrix.
+        np.square(self._first_parts, self._first_squares)
+        np.square(self._second_parts, self._second_squares)
+        np.add(self._real_squares, self._imaginary_squares, self._power)
+        self._first_power.dot(self._bank, energies[0])
+        self._second_power.dot(self._bank, energies[1])

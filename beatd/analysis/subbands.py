@@ -37,47 +37,47 @@ class EnergyHistory:
 
     def __init__(self, settings: AnalysisSettings, bands: int) -> None:
         frames = history_frames(settings.history_s)
-        self._history = np.zeros((2, frames * HOPS_PER_FRAME, bands), np.float32)  # e, and e²
-        self._slots = [tuple(slot) for slot in np.split(self._history, frames, axis=1)]
+        hops = frames * HOPS_PER_FRAME
+        self._history = np.zeros((hops, 2, bands), np.float32)  # e², and e
+        self._rows = self._history.reshape(hops, -1)
+        self._slots = [(slot[:, 0], slot[:, 1]) for slot in np.split(self._history, frames)]
         self._next_slot = 0
-        self._averager = np.full(frames * HOPS_PER_FRAME, 1 / frames / HOPS_PER_FRAME, np.float32)
-        self._moments = np.zeros((2, bands), np.float32)
-        self.mean, self._mean_square = self._moments
-        self._add_floor = (np.eye(bands) + FLOOR_SHARE / bands).astype(np.float32)
-        self._floored, self._c = np.zeros((2, bands), np.float32)
+        self._averager = np.full(hops, 1 / hops, np.float32)
+        moments = np.r_[np.zeros(2 * bands), FLOOR_ENERGY].astype(np.float32)
+        self._moments, self._mean_and_floor = moments[:-1], moments[bands:]
+        self._mean_square, self.mean = self._moments.reshape(2, bands)
         self.threshold = np.full(bands, FLOOR_ENERGY, np.float32)
 
-        slope = (settings.c_min - settings.c_max) / (LIVELY_VARIANCE - STEADY_VARIANCE)
+        # C·<E> is slope·<E²> / <E> + intercept·<E>, held between c_min·<E> and c_max·<E>.
+        # One product gives every multiple of <E> that this takes, with its floor added.
+        slope = min((settings.c_min - settings.c_max) / (LIVELY_VARIANCE - STEADY_VARIANCE), -1e-9)
         intercept = settings.c_max - slope * (1 + STEADY_VARIANCE)
-        # numpy takes arrays faster than scalars.
-        self._slope, self._intercept, self._c_min, self._c_max, self._floor_energy = (
-            np.full(bands, value, np.float32)
-            for value in (slope, intercept, settings.c_min, settings.c_max, FLOOR_ENERGY)
-        )
+        floored = np.r_[np.eye(bands) + FLOOR_SHARE / bands, np.ones((1, bands))]
+        factors = (1 / slope, intercept, settings.c_min, settings.c_max)
+        overall = np.r_[np.full((bands, bands), 1 / bands), np.zeros((1, bands))]
+        self._multiplier = np.hstack([*(f * floored for f in factors), overall]).astype(np.float32)
+        self._multiples = np.zeros(self._multiplier.shape[1], np.float32)
+        *self._terms, self.overall_mean = self._multiples.reshape(-1, bands)  # of all the bands
 
     def fill(self, energies: Floats) -> None:
         """Make as if each band had had this energy all along."""
-        self._history[0], self._history[1] = energies, energies**2
-        self.add(self._history[0, :HOPS_PER_FRAME])
+        self._history[:] = energies**2, energies
+        self.add(self._history[:HOPS_PER_FRAME, 1])
 
     def add(self, frame_energies: Floats) -> None:
         """Take one frame's energies, hops by bands, and rewrite `threshold`."""
-        energies, squares = self._slots[self._next_slot]
+        squares, energies = self._slots[self._next_slot]
         self._next_slot = (self._next_slot + 1) % len(self._slots)
-        energies[:] = frame_energies
-        np.square(energies, squares)
+        energies[...] = frame_energies
+        np.square(frame_energies, squares)
+        self._averager.dot(self._rows, self._moments)
+        self._mean_and_floor.dot(self._multiplier, self._multiples)
 
-        floored, c = self._floored, self._c
-        np.matmul(self._averager, self._history, self._moments)
-        self.mean.dot(self._add_floor, floored)
-        np.add(floored, self._floor_energy, floored)
-        np.square(floored, c)
-        np.divide(self._mean_square, c, c)  # 1 + V / <E>²
-        np.multiply(c, self._slope, c)
-        np.add(c, self._intercept, c)
-        np.maximum(c, self._c_min, out=c)
-        np.minimum(c, self._c_max, out=c)
-        np.multiply(c, floored, self.threshold)
+        threshold, (over_slope, intercept, lowest, highest) = self.threshold, self._terms
+        np.divide(self._mean_square, over_slope, threshold)
+        np.add(threshold, intercept, threshold)
+        np.maximum(threshold, lowest, out=threshold)
+        np.minimum(threshold, highest, out=threshold)
 
 
 class Subbands:
@@ -143,7 +143,7 @@ class Subbands:
             return False
         with_lead_in, energies, ratios, overall_ratios = self._frames[frames - 1]
         np.divide(with_lead_in, self.threshold, ratios)
-        np.divide(self.history.mean.dot(self._band_averager), self.threshold, overall_ratios)
+        np.divide(self.history.overall_mean, self.threshold, overall_ratios)
         self.history.add(energies)
         if self._step:
             return False

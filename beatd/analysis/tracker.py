@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from beatd.analysis.clock import BeatClock
-from beatd.analysis.follower import Follower, same_tempo
+from beatd.analysis.follower import Follower, agree, same_tempo
 from beatd.analysis.grid import Grid
 from beatd.analysis.levels import fold
-from beatd.analysis.listener import Listener
+from beatd.analysis.listener import Guess, Listener
 from beatd.analysis.noise import IdleGate
 from beatd.analysis.settings import AnalysisSettings
 from beatd.analysis.spectrum import ROUND_S
@@ -17,6 +17,9 @@ from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 from beatd.events import Beat, State
 
 TEMPO_ROUNDS = 4  # between consultations of the tempo method
+SETTLED_TEMPO_ROUNDS = 16  # to save CPU, while the guess agrees with a settled grid
+SETTLED_S = 10.0  # on one tempo
+UNSURE = 0.3  # a guess this uncertain may be the first sign of a cut
 LONGEST_GAP_S = 4.0  # of lost audio that the grid survives
 LONGEST_REST_S = 8.0  # of idle line after which music may come back on the old grid
 BACK_ON_GRID_S = 0.045
@@ -69,7 +72,7 @@ class Tracker:
         if gate.idle:
             self._listener.miss(now_s)
             return
-        follower, settings = self._follower, self._settings
+        follower = self._follower
         guess = self._listener.hear(subbands, now_s)
         self._rounds += 1
         if follower.review(guess, now_s) or (follower.grid is None and self.next_beat):
@@ -79,7 +82,13 @@ class Tracker:
                 self._clock.bars.observe(follower.number, rises, self._listener.place_chances())
             self._plan(now_s)
         if self._rounds % TEMPO_ROUNDS == 0:
-            held_s = now_s - follower.tempo_since_s if follower.grid else 0.0
+            self._weigh_tempi(guess, now_s)
+
+    def _weigh_tempi(self, guess: Guess, now_s: float) -> None:
+        follower, settings = self._follower, self._settings
+        held_s = now_s - follower.tempo_since_s if follower.grid else 0.0
+        settled = follower.grid and held_s > SETTLED_S and agree(follower.grid, guess.grid)
+        if not settled or guess.certainty < UNSURE or self._rounds % SETTLED_TEMPO_ROUNDS == 0:
             self._listener.weigh_tempi((settings.min_bpm, settings.max_bpm), follower.bpm, held_s)
 
     def take_due(self, now_s: float) -> Beat | None:
