@@ -21,7 +21,7 @@ POLL_S = 0.1
 ANSWER_LIMIT_S = 6.0  # a cold start from an SD card is slow
 FIRST_CHUNK_LIMIT_S = 2.5  # an idle sound server can sleep for 2 s
 SILENCE_LIMIT_S = 0.6
-LATENCY_S = 0.02
+MIN_LATENCY_S = 0.02
 _MAX_PACKET_BYTES = child.AUDIO_HEADER.size + CHUNK_FRAMES * MAX_CHOSEN_CHANNELS * 4
 
 
@@ -92,7 +92,7 @@ class PortAudioSession:
             "formats": formats,
             "columns": columns,
             "chunk_frames": CHUNK_FRAMES,
-            "latency_s": LATENCY_S,
+            "min_latency_s": MIN_LATENCY_S,
         }
         with contextlib.suppress(OSError):  # A dead child is reported by the receive below.
             self._socket.send(json.dumps(request).encode())

@@ -66,6 +66,8 @@ def _open(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> A
     """Start a stream in the first of the requested formats that the device accepts."""
     refusals = []
     for rate_hz, channel_count in request["formats"]:
+        # This latency makes ALSA's period one chunk. Less only adds wake-ups; more delays hits.
+        two_chunks_s = (2 * request["chunk_frames"] + 0.5) / rate_hz
         try:
             stream = sounddevice.RawInputStream(
                 device=request["index"],
@@ -73,7 +75,7 @@ def _open(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> A
                 channels=channel_count,
                 dtype="float32",
                 blocksize=request["chunk_frames"],
-                latency=request["latency_s"],
+                latency=max(request["min_latency_s"], two_chunks_s),
                 callback=_Forwarder(parent, request["columns"], channel_count),
                 finished_callback=lambda: _report(parent, error="the stream ended"),
             )
