@@ -16,7 +16,7 @@ from training import batches, material, recordings, sources
 from training.fit import Model, fit
 
 FIRST_STEPS = 2_000  # on exact labels alone; this network labels the recordings
-SECOND_STEPS = 10_000
+SECOND_STEPS = 8_000
 
 
 def main() -> None:

@@ -219,6 +219,11 @@ class Batcher:
             energies += self._some_grain() * (
                 _tone_control(rng, 5) * np.float32(10 ** rng.uniform(-5, -1.8))
             )
+        if rng.random() < 0.3:  # a sustained sound masks a range of bands, so rely on no one range
+            masked = abs(_BAND - rng.uniform(0, BANDS)) < rng.uniform(2, 9)
+            energies += self._some_grain() * (
+                energies.mean(axis=0) * masked * np.float32(10 ** rng.uniform(-0.3, 0.7))
+            )
         if rng.random() < 0.15:  # a filter, a low sample rate or a small microphone
             edge = rng.uniform(28, 47) - _BAND if rng.random() < 0.5 else _BAND - rng.uniform(4, 18)
             energies *= (10 ** np.minimum(edge * rng.uniform(0.2, 0.8), 0)).astype(np.float32)

@@ -1,5 +1,7 @@
 """Fits the network with PyTorch and exports it for `beatd.analysis.network`."""
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from training.batches import Batcher, Example, Piece
 DENSE_WIDTH = 96
 LSTM_WIDTH = 104
 BATCH = 24
+DROPOUT = 0.12
 _State = tuple[Tensor, Tensor]
 
 
@@ -34,8 +37,11 @@ class Model(nn.Module):
                 bias[1] = torch.empty(LSTM_WIDTH).uniform_(0, 3)
                 bias[0] = -bias[1] / 2
 
-    def forward(self, features: Tensor, state: _State | None = None) -> tuple[Tensor, _State]:
+    def forward(
+        self, features: Tensor, state: _State | None = None, dropout: float = 0.0
+    ) -> tuple[Tensor, _State]:
         hidden = self.dense((features - self.centre) * self.scale).relu()
+        hidden = functional.dropout(hidden, dropout)
         hidden, state = self.lstm(hidden.transpose(0, 1), state)
         return self.read_out(hidden).transpose(0, 1), state
 
@@ -85,6 +91,15 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
     return matrix
 
 
+def _batches(batcher: Batcher, count: int) -> Iterator[Example]:
+    """Draw each batch while the one before it is being learned."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(batcher.batch, BATCH)
+        for _ in range(count):
+            example, coming = coming.result(), pool.submit(batcher.batch, BATCH)
+            yield example
+
+
 def fit(
     model: Model, pieces: tuple[list[Piece], list[Piece]], steps: int, seed: int, path: Path
 ) -> None:
@@ -95,13 +110,12 @@ def fit(
     others = [p for p in model.parameters() if not any(p is matrix for matrix in matrices)]
     adam, momenta = torch.optim.Adam(others), [torch.zeros_like(matrix) for matrix in matrices]
     state = None
-    for step in range(1, steps + 1):
+    for step, example in enumerate(_batches(batcher, steps), 1):
         rate = 4e-3 * min(step / 50, 1, 0.02 + (steps - step) / (0.6 * steps))
-        example = batcher.batch(BATCH)
         if state:
             carried = torch.from_numpy(example.after_cut)
             state = tuple(part.detach().clamp(-20, 20) * carried[:, None] for part in state)
-        logits, state = model(torch.from_numpy(example.features), state)
+        logits, state = model(torch.from_numpy(example.features), state, DROPOUT)
         model.zero_grad()
         loss = sum(_losses(logits, example).values())
         loss.backward()

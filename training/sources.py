@@ -1,5 +1,6 @@
 """The Debian packages that the training material comes from. docs/training.md has the licences."""
 
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,15 +13,20 @@ RECORDINGS = (
     "a7xpg-data",
     "gunroar-data",
     "hedgewars-data",
+    "hyperrogue-music",
     "mu-cade-data",
+    "nexuiz-music",
     "noiz2sa-data",
     "parsec47-data",
+    "planetblupi-music-ogg",
     "rrootage-data",
+    "starfighter-data",
     "supertux-data",
     "supertuxkart-data",
     "titanion-data",
     "torus-trooper-data",
     "tumiki-fighters-data",
+    "ufoai-music",
     "warmux-data",
     "xmoto-data",
 )
@@ -54,6 +60,8 @@ class Packages:
             (archive,) = self._folder.glob(f"{name}_*.deb")
             partial = target.with_suffix(".partial")
             subprocess.run(["dpkg-deb", "-x", archive, partial], check=True)
+            for game_archive in list(partial.rglob("*.pk3")):
+                shutil.unpack_archive(game_archive, game_archive.with_suffix(""), "zip")
             partial.rename(target)
             archive.unlink()
         return target
