@@ -21,7 +21,7 @@ SECOND_STEPS = 8_000
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("work", type=Path, help="a folder with room for 6 GB")
+    parser.add_argument("work", type=Path, help="a folder with room for 7 GB")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="default: the package's weights")
     args = parser.parse_args()

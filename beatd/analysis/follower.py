@@ -125,7 +125,8 @@ class Follower:
         if self._credit_s < STEADY_CREDIT_S and not self._pinned:
             return PATIENCE_S
         # In a fill or a sparse passage the guess wanders, but it is seldom sure of itself there.
-        weight = guess.certainty**2 + 0.01
+        # Nor is a toss-up between beat and off-beat any reason to move.
+        weight = max(0.0, guess.certainty - guess.off_beat) ** 2 + 0.01
         recent = self._history.peaks_since(now_s - FITTING_OVER_S)
         if self.holding or sixteenth_share(grid, recent) > STILL_FITTING:
             return math.inf if self._pinned else PATIENCE_PER_CREDIT * self._credit_s / weight

@@ -19,9 +19,9 @@ SLOW_PENALTY = 0.7  # a sparse opening sounds slow, and its piece seldom is
 FOLDED_PENALTY = 2.0
 UNREACHABLE_PENALTY = 30.0
 UNEVEN_PENALTY = 3.0  # times the salience by which a level falls short of its double
-LOYALTY = 3.0  # for the level being sent
+LOYALTY = 5.0  # for the level being sent
 LOYALTY_GROWTH_S = 20.0
-OPINION_MEMORY = 0.8  # of the network's earlier opinions, at each consultation
+OPINION_MEMORY = 0.65  # of the network's earlier opinions, at each consultation
 NETWORK_WEIGHT = 1.0  # of its latest opinion, between unrelated tempi
 RIVALRY = 10.0  # how hard a level is pushed down when another octave stands better
 
@@ -81,7 +81,7 @@ class LevelChooser:
             self._opinion = OPINION_MEMORY * self._opinion + chances
             evidence = evidence + NETWORK_WEIGHT * np.log(chances + 0.01) + self._prior
             standing = standing + np.log(self._opinion + 0.01) + self._prior
-            # Music in twos repeats at least as well at half its tempo. A waltz does not.
+            # Music in twos repeats about as well at half its tempo. A waltz does not.
             shortfall = np.minimum(salience - salience[_FASTER], 0)
             standing = standing + UNEVEN_PENALTY * shortfall * (_RIVAL == _FASTER)
         if held_s:

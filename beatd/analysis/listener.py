@@ -17,7 +17,7 @@ from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 
-SALIENCE_WEIGHT = 2.0  # of the tempo method, in log-likelihood a second
+SALIENCE_WEIGHT = 3.0  # of the tempo method, in log-likelihood a second
 PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s
 
@@ -26,12 +26,17 @@ class Guess(NamedTuple):
     grid: Grid  # counted from its latest beat
     belief: float  # 0..1 that the sound has a beat at all
     certainty: float  # 0..1 that this is the beat
+    off_beat: float = 0.0  # 0..1 that the beat is halfway between these
 
 
 def _softmax(logits: Floats) -> list[float]:
     odds = np.exp(logits).tolist()
     total = sum(odds)
     return [odd / total for odd in odds]
+
+
+def _around(phase_chances: list[float], phase: int) -> float:
+    return sum([phase_chances[(phase + apart) % len(phase_chances)] for apart in range(-2, 3)])
 
 
 class Listener:
@@ -72,9 +77,10 @@ class Listener:
         period_s, since_beat_s = self._filter.process(onsets, logits)
         chances = _softmax(logits[-1, network.PHASE])
         phase = round(since_beat_s / period_s * len(chances))
-        certainty = sum([chances[(phase + apart) % len(chances)] for apart in range(-2, 3)])
+        certainty, off_beat = _around(chances, phase), _around(chances, phase + len(chances) // 2)
         belief = 1 / (1 + math.exp(-logits.item(-1, network.RHYTHMIC.start)))
-        return Guess(Grid(now_s - since_beat_s - network.BEAT_DELAY_S, period_s), belief, certainty)
+        grid = Grid(now_s - since_beat_s - network.BEAT_DELAY_S, period_s)
+        return Guess(grid, belief, certainty, off_beat)
 
     def miss(self, now_s: float) -> None:
         """Pass over a round that was lost."""
