@@ -109,6 +109,7 @@ def measure(folder, duration_s, is_full):
         process = psutil.Process(daemon.process.pid)
         is_realtime = os.sched_getscheduler(process.pid) != os.SCHED_OTHER
         process.cpu_percent()
+        psutil.cpu_times_percent()
         from_s = time.monotonic()
         while (to_s := time.monotonic()) < from_s + duration_s:
             time.sleep(0.25)
@@ -116,6 +117,8 @@ def measure(folder, duration_s, is_full):
                 rig.sample()
                 rig.flood()
         cpu_row = ("  CPU of the main process", f"{process.cpu_percent():.1f} %", "", True)
+        # A virtual machine that its host holds up is late whatever beatd does.
+        stolen_row = ("  time taken by the host", f"{psutil.cpu_times_percent().steal} %", "", True)
         rig_rows = rig.rows(receiver, from_s, to_s) if rig else []
         daemon.terminate()
     chunks, reported = json.loads(trace.read_text())
@@ -126,6 +129,7 @@ def measure(folder, duration_s, is_full):
         *hit_rows(chunks, receiver, from_s, to_s),
         *rig_rows,
         cpu_row,
+        stolen_row,
     ]
 
 
