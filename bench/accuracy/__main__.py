@@ -18,8 +18,8 @@ from bench.accuracy.trackers import Track, aubio_track, beatd_with
 
 # Just under the figures in docs/accuracy.md.
 FLOORS = {
-    "gtzan": {"F": 0.70, "CMLt": 0.5, "down_F": 0.2},
-    "songs": {"F_octave": 0.8, "F_tight": 0.8, "down_F": 0.2, "bpm_fine": 0.8},
+    "gtzan": {"F": 0.80, "CMLt": 0.665, "down_F": 0.525},
+    "songs": {"F_octave": 0.90, "F_tight": 0.875, "down_F": 0.75, "bpm_fine": 0.88},
 }
 GTZAN_KEYS, SONG_KEYS = ("F", "CMLt", "down_F"), ("F_octave", "F_tight", "down_F")
 
