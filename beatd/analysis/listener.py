@@ -18,6 +18,7 @@ from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 
 SALIENCE_WEIGHT = 3.0  # of the tempo method, in log-likelihood a second
+SALIENCE_WEIGHT_ALONE = 2.0  # without the network, whose opinion of the level balances it
 PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s
 
@@ -97,12 +98,13 @@ class Listener:
 
     def weigh_tempi(self, bpm_range: tuple[float, float], held_bpm: float, held_s: float) -> None:
         """Renew the evidence for each tempo; `held_bpm` has been followed for `held_s`."""
-        chances = None
+        chances, weight = None, SALIENCE_WEIGHT_ALONE
         if self._network:
+            weight = SALIENCE_WEIGHT
             chances = np.dot(
                 _softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
             )
-        salience = SALIENCE_WEIGHT * self._tempo.salience(self.history)
+        salience = weight * self._tempo.salience(self.history)
         evidence = self._levels.evidence(chances, salience, bpm_range, held_bpm, held_s)
         self._filter.set_tempo_evidence(evidence + salience)
 
