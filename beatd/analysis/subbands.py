@@ -50,6 +50,7 @@ class EnergyHistory:
 
         # C·<E> is slope·<E²> / <E> + intercept·<E>, held between c_min·<E> and c_max·<E>.
         # One product gives every multiple of <E> that this takes, with its floor added.
+        # The slope is a divisor there, so a fixed C gets a tiny one in place of zero.
         slope = min((settings.c_min - settings.c_max) / (LIVELY_VARIANCE - STEADY_VARIANCE), -1e-9)
         intercept = settings.c_max - slope * (1 + STEADY_VARIANCE)
         floored = np.r_[np.eye(bands) + FLOOR_SHARE / bands, np.ones((1, bands))]

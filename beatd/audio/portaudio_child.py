@@ -67,6 +67,7 @@ def _open(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> A
     refusals = []
     for rate_hz, channel_count in request["formats"]:
         # This latency makes ALSA's period one chunk. Less only adds wake-ups; more delays hits.
+        # PortAudio rounds down to whole frames, hence the half.
         two_chunks_s = (2 * request["chunk_frames"] + 0.5) / rate_hz
         try:
             stream = sounddevice.RawInputStream(
