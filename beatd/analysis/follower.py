@@ -28,6 +28,7 @@ CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
 PATIENCE_S = 0.15
 PATIENCE_PER_CREDIT = 0.3  # while the music still fits the grid
 PATIENCE_TAPPED_S = 4.0
+RECOVERY_S = 2.0  # that the listener needs to find the beat again after a gap
 STILL_FITTING = 0.5  # share of the peaks on the grid's sixteenths
 FITTING_OVER_S = 1.5
 BREAKDOWN_SHARE = 0.15  # of the usual onset activity
@@ -66,6 +67,8 @@ class Follower:
             self._heard_s
         ) = 0.0
         self._doubt = self._credit_s = self._usual_activity = 0.0
+        self._recovered_at_s = 0.0
+        self._is_confirmed = False  # by a guess, since the listener recovered
 
     def let_go(self, now_s: float) -> None:
         """Drop the grid and search again."""
@@ -77,6 +80,11 @@ class Follower:
         self._lock(grid, now_s)
         self._pinned = True
 
+    def bridge_gap(self, now_s: float) -> None:
+        """Keep the grid while the listener recovers from a gap that ended at `now_s`."""
+        if self._is_confirmed:  # or a run of dropouts would keep a wrong grid for ever
+            self._recovered_at_s, self._is_confirmed = now_s + RECOVERY_S, False
+
     def review(self, guess: Guess, now_s: float) -> bool:
         """Take the listener's latest guess; return whether a beat has passed since last time."""
         elapsed_s, self._reviewed_s = min(now_s - self._reviewed_s, 0.25), now_s
@@ -87,7 +95,8 @@ class Follower:
             self._search(guess, elapsed_s, now_s)
         elif agree(self.grid, guess.grid):
             self._doubt *= 0.5
-        else:
+            self._is_confirmed = now_s > self._recovered_at_s
+        elif now_s > self._recovered_at_s:
             self._doubt += elapsed_s / self._patience_s(self.grid, guess, now_s)
             if self._doubt >= 1 and now_s > self._guess_since_s:
                 self._lock(fit(guess.grid, None, self._history).grid, now_s)

@@ -12,7 +12,7 @@ from beatd.analysis.levels import LevelChooser
 from beatd.analysis.onsets import ONSET_METHODS
 from beatd.analysis.phase_filter import PhaseFilter
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, Floats
+from beatd.analysis.spectrum import HOP_S, HOPS_PER_ROUND, ROUND_S, Floats
 from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo import TEMPO_METHODS
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
@@ -84,10 +84,18 @@ class Listener:
         return Guess(grid, belief, certainty, off_beat)
 
     def miss(self, now_s: float) -> None:
-        """Pass over a round that was lost."""
+        """Pass over a round that was lost or idle."""
         nothing = [0.0] * HOPS_PER_ROUND
         self.history.add(nothing, np.zeros(1, np.float32), now_s)
         self._filter.process(nothing, None)
+
+    def bridge_gap(self, duration_s: float, now_s: float) -> None:
+        """Pass over lost audio that ended at `now_s`."""
+        rounds = round(duration_s / ROUND_S)
+        for rounds_ago in reversed(range(rounds)):
+            self.miss(now_s - rounds_ago * ROUND_S)
+        if rounds and self._network:
+            self._network.reset()  # its phase stood still, and it would insist on it
 
     def forget(self) -> None:
         """Start afresh, as for a new piece."""

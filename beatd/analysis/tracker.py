@@ -11,7 +11,6 @@ from beatd.analysis.levels import fold
 from beatd.analysis.listener import Guess, Listener
 from beatd.analysis.noise import IdleGate
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import ROUND_S
 from beatd.analysis.subbands import Subbands
 from beatd.analysis.tempo.candidates import CANDIDATES_BPM
 from beatd.events import Beat, State
@@ -103,8 +102,8 @@ class Tracker:
         if duration_s > LONGEST_GAP_S:
             self._start_afresh(now_s)
         else:
-            for rounds_ago in reversed(range(round(duration_s / ROUND_S))):
-                self._listener.miss(now_s - rounds_ago * ROUND_S)
+            self._listener.bridge_gap(duration_s, now_s)
+            self._follower.bridge_gap(now_s)
         self._plan(now_s)
 
     def _switch_idle(self, began_s: float, now_s: float) -> None:

@@ -110,6 +110,30 @@ def test_phase_survives_lost_audio_and_no_late_beat_follows(lost_s):
     assert np.diff(times_s(beats)) == pytest.approx(60 / 126, abs=0.01)
 
 
+@pytest.mark.parametrize("rate_hz", [RATE_HZ, 48_000])
+def test_phase_survives_a_gap_of_any_length_just_after_the_lock(rate_hz):
+    after = Piece.steady(126, 16, rate_hz=rate_hz).band()
+    for lost_s in np.arange(0.05, 3.5, 0.17):  # ends on every part of a beat
+        pipeline = Pipeline(RATE_HZ, AnalysisSettings())
+        assert len(times_s(pipeline.feed(PIECE.samples[: round(4.6 * RATE_HZ)])))
+        pipeline.set_rate(rate_hz)
+        pipeline.skip(lost_s)
+        events = pipeline.feed(after.samples[round(pipeline.time_s * rate_hz) :][: 4 * rate_hz])
+        beats = [event for event in events if isinstance(event, Beat)]
+        assert len(beats) >= 8
+        assert abs(errors_s(beats, PIECE.beats_s)).max() < 0.015, f"after {lost_s:.2f} s"
+
+
+def test_a_run_of_dropouts_does_not_keep_the_grid_of_the_last_song():
+    song, pipeline = Piece.steady(100, 20).band(), Pipeline(RATE_HZ, AnalysisSettings())
+    pipeline.feed(PIECE.samples)
+    events, lost = [], round(0.05 * RATE_HZ)
+    for part in np.array_split(song.samples, 13):
+        events += pipeline.skip(lost / RATE_HZ) + pipeline.feed(part[lost:])
+    beats = [event for event in events if isinstance(event, Beat)][-16:-1]
+    assert abs(errors_s(beats, PIECE.end_s + song.beats_s)).max() < 0.015
+
+
 def test_a_long_gap_starts_a_new_search():
     pipeline = Pipeline(RATE_HZ, AnalysisSettings())
     last = [event for event in pipeline.feed(PIECE.samples) if isinstance(event, Beat)][-1]
