@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from beatd.analysis.settings import MAX_RATE_HZ, MIN_RATE_HZ
 from beatd.audio.source import CHUNK_FRAMES, Chunk, InputError, Samples, channel_indices, paced
 
@@ -54,11 +56,13 @@ class AudioFile:
         """Yield the audio, then raise `TruncatedError` if there should have been more."""
         frames = 0
         is_damaged = False
+        # Not `read`, which interns new strings on each call until Python's table of them grows.
+        block = np.empty((CHUNK_FRAMES, self._file.channels), np.float32)
         try:
-            while len(block := self._file.read(CHUNK_FRAMES, "float32", always_2d=True)):
-                frames += len(block)
+            while block_frames := self._file.buffer_read_into(block, "float32"):
+                frames += block_frames
                 self.position_s = frames / self.rate_hz
-                yield block[:, self._columns]
+                yield block[:block_frames, self._columns]  # indexing by a list copies
         except RuntimeError:  # the base of soundfile's errors
             is_damaged = True
         if is_damaged or self._is_cut_short():
