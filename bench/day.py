@@ -19,8 +19,8 @@ import psutil
 
 from beatd import AnalysisSettings, Beat
 from beatd.analysis.pipeline import Pipeline
-from beatd.audio import demo
 from beatd.audio.source import CHUNK_FRAMES
+from beatd.audio.synthetic import demo
 from bench.targets import report
 
 TEMPI_BPM = (126, 140, 100, 122, 133, 108, 150, 118, 128, 96)

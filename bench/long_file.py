@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 import soundfile
 
-from beatd.audio import demo
+from beatd.audio.synthetic import demo
 from bench.footprint import peak_resident_mb
 from bench.targets import report
 from tests.live import BEATD

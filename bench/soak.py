@@ -19,7 +19,7 @@ from contextlib import ExitStack, closing
 import numpy as np
 import psutil
 
-from beatd.audio import demo
+from beatd.audio.synthetic import demo
 from bench.targets import report
 from tests.live import BEATD, Daemon, Receiver, write_demo
 from tests.pulse import PulseServer

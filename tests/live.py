@@ -14,7 +14,7 @@ import soundfile
 from pythonosc.osc_message import OscMessage
 from pythonosc.udp_client import SimpleUDPClient
 
-from beatd.audio import demo
+from beatd.audio.synthetic import demo
 
 BEATD = [sys.executable, "-m", "beatd"]
 DEMO_PERIOD_S = 60 / demo.BPM

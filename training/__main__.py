@@ -11,7 +11,7 @@ from pathlib import Path
 
 import torch
 
-from beatd.analysis.network import WEIGHTS
+from beatd.analysis.pulse.network import WEIGHTS
 from training import batches, material, recordings, sources
 from training.fit import Model, fit
 

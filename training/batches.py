@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from beatd.analysis import subbands
-from beatd.analysis.network import BANDS, BAR_PLACES, BEAT_DELAY_S, PHASE_CLASSES, TEMPI_BPM
+from beatd.analysis.front_end import subbands
+from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_FRAME
+from beatd.analysis.pulse.network import BANDS, BAR_PLACES, BEAT_DELAY_S, PHASE_CLASSES, TEMPI_BPM
 from beatd.analysis.settings import AnalysisSettings
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME
 from training.score import Samples, Times
 
 FRAMES = 352  # about 16 s

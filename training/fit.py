@@ -1,4 +1,4 @@
-"""Fits the network with PyTorch and exports it for `beatd.analysis.network`."""
+"""Fits the network with PyTorch and exports it for `beatd.analysis.pulse.network`."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from beatd.analysis import network
-from beatd.analysis.subbands import FEATURE_ROWS
+from beatd.analysis.front_end.subbands import FEATURE_ROWS
+from beatd.analysis.pulse import network
 from training.batches import Batcher, Example, Piece
 
 DENSE_WIDTH = 96

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy import fft, signal
 
-from beatd.analysis.network import BANDS
-from beatd.analysis.spectrum import HOP_S, filter_bank, hann_window, window_frames
+from beatd.analysis.front_end.spectrum import HOP_S, filter_bank, hann_window, window_frames
+from beatd.analysis.pulse.network import BANDS
 from training import sources
 from training.arranger import add_tune, arrange, arrange_beatless, arrange_pulse
 from training.fluid import Fluid

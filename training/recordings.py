@@ -12,8 +12,8 @@ import soundfile
 import torch
 from scipy import fft, signal, special
 
-from beatd.analysis import network
-from beatd.analysis.spectrum import HOP_S, HOPS_PER_FRAME
+from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_FRAME
+from beatd.analysis.pulse import network
 from training import sources
 from training.batches import features
 from training.fit import Model

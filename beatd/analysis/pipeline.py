@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from beatd.analysis.hits import HitDetector
-from beatd.analysis.intake import Intake
-from beatd.analysis.noise import IdleGate, is_idle
+from beatd.analysis.beat.tracker import TempoTracker
+from beatd.analysis.front_end.hits import HitDetector
+from beatd.analysis.front_end.intake import Intake
+from beatd.analysis.front_end.noise import IdleGate, is_idle
+from beatd.analysis.front_end.spectrum import Floats, Spectrum, band_centres_hz
+from beatd.analysis.front_end.subbands import Subbands
 from beatd.analysis.settings import MAX_RATE_HZ, MIN_RATE_HZ, AnalysisSettings
-from beatd.analysis.spectrum import Floats, Spectrum, band_centres_hz
-from beatd.analysis.subbands import Subbands
-from beatd.analysis.tracker import Tracker
 from beatd.events import Event, Reading, State, StateChange
 
 LEVEL_FLOOR_DBFS = -120.0
@@ -29,7 +29,7 @@ class Pipeline:
         self._energies = self._subbands.newest_energies
         self._hits = HitDetector(settings)
         self._gate = IdleGate()
-        self._tracker = Tracker(settings)
+        self._tracker = TempoTracker(settings)
         self._state: State | None = None
         self._mean_square = 0.0
         self._clipped_s = -math.inf
@@ -137,7 +137,7 @@ class Pipeline:
         )
         return levels, thresholds
 
-    # The operator's corrections, in stream time. `Tracker` says what each does.
+    # The operator's corrections, in stream time. `TempoTracker` says what each does.
 
     def tap(self, time_s: float) -> None:
         self._tracker.tap(time_s, self.time_s)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beatd.analysis.noise import hum_share
+from beatd.analysis.front_end.noise import hum_share
 from beatd.audio.source import Samples
 
 SILENT_DBFS = -70.0

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 from beatd.analysis.pipeline import Pipeline
 from beatd.atomic import replacing
-from beatd.audio.file import AudioFile, TruncatedError
 from beatd.audio.source import InputError
+from beatd.audio.streams.file import AudioFile, TruncatedError
 from beatd.cli.options import load_with_flags
 from beatd.cli.terminal import complain, erase_live_line, is_interactive, live_line, printable
 from beatd.config.root import Config

@@ -10,13 +10,13 @@ from contextlib import closing
 
 import numpy as np
 
-from beatd.audio.device import DeviceSource
+from beatd.audio.devices.device import DeviceSource
 from beatd.audio.diagnosis import Finding, diagnose
 from beatd.audio.source import Outage, Samples
 from beatd.cli.options import load_with_flags
 from beatd.cli.terminal import printable
 from beatd.daemon.wiring import Daemon
-from beatd.outputs.resolve import ResolveError, resolve
+from beatd.outputs.net.resolve import ResolveError, resolve
 from beatd.outputs.settings import OutputSettings, join_host_port
 
 LISTEN_S = 3.0

@@ -2,8 +2,8 @@
 
 import argparse
 
-from beatd.audio.naming import short_name
-from beatd.audio.portaudio import list_inputs
+from beatd.audio.devices.naming import short_name
+from beatd.audio.devices.portaudio import list_inputs
 from beatd.cli.terminal import printable
 
 

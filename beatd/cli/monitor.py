@@ -3,7 +3,7 @@
 import argparse
 
 from beatd.cli.options import split_place
-from beatd.outputs.monitor import monitor
+from beatd.outputs.osc.dump import monitor
 
 
 def main(args: argparse.Namespace) -> int:

@@ -9,7 +9,7 @@ from typing import TypeVar
 from beatd.config import saved
 from beatd.config.root import Config, read_config
 from beatd.config.text import ConfigError
-from beatd.control.settings import ListenerSettings
+from beatd.control.settings import PortSettings
 from beatd.outputs.settings import (
     MidiTarget,
     Os2lTarget,
@@ -19,7 +19,7 @@ from beatd.outputs.settings import (
 )
 from beatd.settings import SettingError
 
-_Listener = TypeVar("_Listener", bound=ListenerSettings)
+_Port = TypeVar("_Port", bound=PortSettings)
 
 
 def load_with_flags(args: argparse.Namespace, *, with_saved: bool = True) -> Config:
@@ -58,7 +58,7 @@ def _blaming(name: str) -> Iterator[None]:
         raise ConfigError(f"--{flag}: {cause}") from None
 
 
-def _enabled(settings: _Listener, place: str) -> _Listener:
+def _enabled(settings: _Port, place: str) -> _Port:
     host, port = split_place(place)
     changes = {key: value for key, value in (("host", host), ("port", port)) if value}
     return replace(settings, enabled=True, **changes)  # type: ignore[arg-type]

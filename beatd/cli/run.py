@@ -8,13 +8,13 @@ import time
 from functools import partial
 from pathlib import Path
 
-from beatd.audio.demo import DemoSource
-from beatd.audio.device import DeviceSource
-from beatd.audio.file import FileSource
-from beatd.audio.pcm import SAMPLE_BYTES, PcmFormat, PcmSource
+from beatd.audio.devices.device import DeviceSource
 from beatd.audio.settings import MAX_CHANNEL_NUMBER, InputSettings
-from beatd.audio.silence import SilenceSource
 from beatd.audio.source import Source
+from beatd.audio.streams.file import FileSource
+from beatd.audio.streams.pcm import SAMPLE_BYTES, PcmFormat, PcmSource
+from beatd.audio.synthetic.demo import DemoSource
+from beatd.audio.synthetic.silence import SilenceSource
 from beatd.cli.options import load_with_flags
 from beatd.cli.terminal import Console
 from beatd.config.text import ConfigError

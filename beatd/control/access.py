@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from beatd.control.settings import WebSettings
-from beatd.outputs.resolve import as_ip
+from beatd.outputs.net.resolve import as_ip
 
 
 class Access:

@@ -11,9 +11,9 @@ import sys
 import time
 
 from beatd.control.commands import CommandError, Controls, RateLimit, run_command
-from beatd.control.listener import Listener
+from beatd.control.port_server import PortServer
 from beatd.control.settings import ControlSettings
-from beatd.outputs.osc_wire import MalformedError, decode
+from beatd.outputs.osc.wire import MalformedError, decode
 from beatd.settings import SettingError
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ _LOG_INTERVAL_S = 60.0
 _SO_MEMINFO = 55  # Linux; the last of its nine counters is the packets dropped
 
 
-class OscControl(Listener):
+class OscControl(PortServer):
     def __init__(self, settings: ControlSettings, controls: Controls) -> None:
         super().__init__("control", settings.host, settings.port, socket.SOCK_DGRAM)
         self._controls = controls

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from beatd.control.commands import Status
-from beatd.outputs.osc import level_share
+from beatd.outputs.osc.osc_output import level_share
 
 
 def status_report(status: Status) -> dict[str, object]:

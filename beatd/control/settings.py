@@ -4,7 +4,7 @@ import ipaddress
 import re
 from dataclasses import dataclass, field
 
-from beatd.outputs.resolve import as_ip
+from beatd.outputs.net.resolve import as_ip
 from beatd.outputs.settings import is_host
 from beatd.settings import SettingError, Settings, bounded
 
@@ -13,7 +13,7 @@ _TOKEN = re.compile(r"[A-Za-z0-9._~-]{12,128}")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ListenerSettings(Settings):
+class PortSettings(Settings):
     enabled: bool = False
     host: str = "127.0.0.1"
 
@@ -40,7 +40,7 @@ class ListenerSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ControlSettings(ListenerSettings):
+class ControlSettings(PortSettings):
     port: int = bounded(9001, 1, 65535)
     allow: tuple[str, ...] = ()  # senders' addresses or networks; empty is this machine only
 
@@ -61,7 +61,7 @@ class ControlSettings(ListenerSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WebSettings(ListenerSettings):
+class WebSettings(PortSettings):
     port: int = bounded(8080, 1, 65535)
     token: str = field(default="", repr=False)
     names: tuple[str, ...] = ()  # host names to answer to, beside this machine's own

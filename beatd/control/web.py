@@ -4,14 +4,14 @@ import logging
 import socket
 
 from beatd.control.commands import Controls
-from beatd.control.listener import Listener
+from beatd.control.port_server import PortServer
 from beatd.control.settings import WebSettings
 from beatd.outputs.output import require_extra
 
 log = logging.getLogger(__name__)
 
 
-class WebControl(Listener):
+class WebControl(PortServer):
     """Raises `MissingExtraError` without aiohttp."""
 
     def __init__(self, settings: WebSettings, controls: Controls) -> None:

@@ -2,9 +2,9 @@
 
 import threading
 
+from beatd.audio.placer import ChunkPlacer, PlacedChunk
 from beatd.audio.ring import Ring
 from beatd.audio.source import InputError, Outage, Source
-from beatd.audio.timeline import PlacedChunk, Timeline
 
 RING_CHUNKS = 128  # 3 s at 44.1 kHz, 0.7 s at 192 kHz
 
@@ -12,7 +12,7 @@ CHANGE_OF_INPUT = Outage("changing to another input")
 
 
 class Capture:
-    """Runs one source at a time, on one timeline. The thread ends when the input does."""
+    """Runs one source at a time, on one placer. The thread ends when the input does."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -20,7 +20,7 @@ class Capture:
         self.has_ended = False  # as opposed to having crashed
         self.error: InputError | None = None
         self.thread = threading.Thread(target=self._run, name="capture", daemon=True)
-        self._timeline = Timeline()
+        self._placer = ChunkPlacer()
         self._interrupt = threading.Event()
         self._is_stopping = False
 
@@ -48,8 +48,8 @@ class Capture:
     def _drain(self, source: Source) -> None:
         for item in source.stream(self._interrupt):
             if isinstance(item, Outage):
-                self._timeline.flush()  # What it still holds is too old to be of use.
+                self._placer.flush()  # What it still holds is too old to be of use.
                 self.ring.put(item)
             else:
-                for placed in self._timeline.place(item):
+                for placed in self._placer.place(item):
                     self.ring.put(placed)

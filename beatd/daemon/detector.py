@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Callable
 
 from beatd.analysis.pipeline import Pipeline
+from beatd.audio.placer import PlacedChunk
 from beatd.audio.ring import Ring
 from beatd.audio.source import Outage
-from beatd.audio.timeline import PlacedChunk
 from beatd.daemon.metronome import Metronome
 from beatd.events import Event, Hit, Reading
 from beatd.outputs.sender import Sender
@@ -24,7 +24,7 @@ MAX_WAITING_COMMANDS = 256
 
 NO_AUDIO_ARRIVING = Outage("no audio is arriving")
 
-Tracker = Pipeline | Metronome
+BeatSource = Pipeline | Metronome
 
 
 class Detector:
@@ -32,7 +32,7 @@ class Detector:
 
     def __init__(
         self,
-        tracker: Tracker,
+        tracker: BeatSource,
         rate_hz: float,
         ring: Ring[PlacedChunk | Outage],
         sender: Sender,
@@ -47,12 +47,12 @@ class Detector:
         self._rate_hz = rate_hz
         self._ring = ring
         self._sender = sender
-        self._commands: deque[Callable[[Tracker], object]] = deque(maxlen=MAX_WAITING_COMMANDS)
+        self._commands: deque[Callable[[BeatSource], object]] = deque(maxlen=MAX_WAITING_COMMANDS)
         self._is_catching_up = False
         self._heartbeat_s = time.monotonic()
         self._is_stopping = False
 
-    def submit(self, command: Callable[[Tracker], object]) -> None:
+    def submit(self, command: Callable[[BeatSource], object]) -> None:
         """Run `command` on the detector thread, before the next chunk."""
         self._commands.append(command)
 

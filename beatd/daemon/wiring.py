@@ -1,16 +1,16 @@
 """Joins source, detector, sender and controls into one running whole."""
 
 from beatd.analysis.pipeline import Pipeline
-from beatd.audio.device import DeviceSource
+from beatd.audio.devices.device import DeviceSource
 from beatd.audio.source import Source
 from beatd.config.root import Config
-from beatd.control.listener import Listener
 from beatd.control.osc_input import OscControl
+from beatd.control.port_server import PortServer
 from beatd.control.settings import ControlSettings, WebSettings
 from beatd.control.web import WebControl
 from beatd.daemon.capture import Capture
-from beatd.daemon.desk import Desk
 from beatd.daemon.detector import Detector
+from beatd.daemon.live_controls import LiveControls
 from beatd.daemon.metronome import Metronome
 from beatd.outputs.sender import Sender
 
@@ -29,10 +29,10 @@ class Daemon:
         self.sender = Sender(config.outputs)
         self.capture = Capture(source)
         self.detector = Detector(tracker, FIRST_RATE_HZ, self.capture.ring, self.sender)
-        self.desk = Desk(
+        self.controls = LiveControls(
             config, self.detector, self.sender, lambda: self.capture.source.name, self._dropped
         )
-        self._listeners: dict[ControlSettings | WebSettings, Listener] = {}
+        self._listeners: dict[ControlSettings | WebSettings, PortServer] = {}
         self._listeners = self._listeners_for(config)
 
     def start(self) -> None:
@@ -44,9 +44,9 @@ class Daemon:
 
     def reload(self, config: Config) -> None:
         """Change only what differs. If this raises `SettingError`, nothing has changed."""
-        old_input, old_listeners = self.desk.config.input, self._listeners
+        old_input, old_listeners = self.controls.config.input, self._listeners
         listeners = self._listeners_for(config)
-        self.desk.reconfigure(config)
+        self.controls.reconfigure(config)
         if config.input != old_input and isinstance(self.capture.source, DeviceSource):
             self.capture.switch_to(DeviceSource(config.input))
         for settings in old_listeners.keys() - listeners.keys():
@@ -72,18 +72,18 @@ class Daemon:
             listener.close()
         self.capture.thread.join(0.2)  # long enough to kill the capture process
 
-    def _listeners_for(self, config: Config) -> dict[ControlSettings | WebSettings, Listener]:
+    def _listeners_for(self, config: Config) -> dict[ControlSettings | WebSettings, PortServer]:
         return {
             settings: self._listeners.get(settings) or self._new_listener(settings)
             for settings in (config.control, config.web)
             if settings.enabled
         }
 
-    def _new_listener(self, settings: ControlSettings | WebSettings) -> Listener:
+    def _new_listener(self, settings: ControlSettings | WebSettings) -> PortServer:
         if isinstance(settings, WebSettings):
-            return WebControl(settings, self.desk)
-        return OscControl(settings, self.desk)
+            return WebControl(settings, self.controls)
+        return OscControl(settings, self.controls)
 
     def _dropped(self) -> dict[str, int]:
-        control = self._listeners.get(self.desk.config.control)
+        control = self._listeners.get(self.controls.config.control)
         return control.dropped() if isinstance(control, OscControl) else {}

@@ -3,16 +3,16 @@
 import time
 from typing import Any
 
-from beatd.outputs.follower import Follower, Tick
 from beatd.outputs.output import Output, require_extra
+from beatd.outputs.schedule.cursor import BeatCursor, Tick
 from beatd.outputs.settings import LinkSettings, OutputSettings, Target
 
 _TEMPO_STEP_BPM = 0.002  # Link rounds a tempo to whole microseconds a beat
 
 
 class LinkOutput(Output):
-    def __init__(self, follower: Follower) -> None:
-        super().__init__("link", follower)
+    def __init__(self, cursor: BeatCursor) -> None:
+        super().__init__("link", cursor)
         require_extra("aalink", "link")
         self._link: Any = None
         self._tolerance_s = 0.0

@@ -9,10 +9,10 @@ import threading
 import time
 from collections.abc import Mapping
 
-from beatd.outputs.backlog import Backlog
-from beatd.outputs.follower import Follower, Tick
+from beatd.outputs.net.backlog import Backlog
+from beatd.outputs.net.resolve import ResolveError, resolve
 from beatd.outputs.output import NEVER, Output
-from beatd.outputs.resolve import ResolveError, resolve
+from beatd.outputs.schedule.cursor import BeatCursor, Tick
 from beatd.outputs.settings import Os2lTarget, OutputSettings, Target, join_host_port
 
 RETRY_S = 1.0
@@ -27,8 +27,8 @@ _QLCPLUS_RELEASE = {"evt": "cmd", "id": 8341, "param": 0}
 class Os2lOutput(Output):
     """The sender's thread writes. A thread of its own connects, and discards the replies."""
 
-    def __init__(self, target: Os2lTarget, follower: Follower) -> None:
-        super().__init__(f"os2l {join_host_port(target.host, target.port)}", follower)
+    def __init__(self, target: Os2lTarget, cursor: BeatCursor) -> None:
+        super().__init__(f"os2l {join_host_port(target.host, target.port)}", cursor)
         self._host = target.host
         self._port = target.port
         self._closed = threading.Event()
@@ -59,7 +59,7 @@ class Os2lOutput(Output):
             if self._releases:
                 self._release_s = now_s + tick.period_s / 2
         elif self._socket:
-            self.follower.late_beats += 1
+            self.cursor.late_beats += 1
 
     def run_timers(self, now_s: float) -> float:
         if self._release_s <= now_s:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from beatd.events import Hit, Reading, State
-from beatd.outputs.follower import Follower, Tick
+from beatd.outputs.schedule.cursor import BeatCursor, Tick
 from beatd.outputs.settings import OutputSettings, Target
 from beatd.settings import SettingError
 
@@ -73,9 +73,9 @@ class Output:
 
     wants_bands = False
 
-    def __init__(self, name: str, follower: Follower) -> None:
+    def __init__(self, name: str, cursor: BeatCursor) -> None:
         self.condition = Condition(name)
-        self.follower = follower
+        self.cursor = cursor
         self.beats = 0
 
     def start(self) -> None:
@@ -121,5 +121,5 @@ class Output:
             not problem,
             problem or self.note(),
             self.beats,
-            self.follower.late_beats,
+            self.cursor.late_beats,
         )

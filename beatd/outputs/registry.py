@@ -5,18 +5,18 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
-from beatd.outputs.follower import Follower
 from beatd.outputs.link import LinkOutput
-from beatd.outputs.midi import MidiOutput
+from beatd.outputs.midi.midi_output import MidiOutput
 from beatd.outputs.os2l import Os2lOutput
-from beatd.outputs.osc import OscOutput
+from beatd.outputs.osc.osc_output import OscOutput
 from beatd.outputs.output import Output
+from beatd.outputs.schedule.cursor import BeatCursor
 from beatd.outputs.settings import OutputSettings, Target
 
 
 class Wanted(NamedTuple):
     target: Target
-    build: Callable[[Follower], Output]
+    build: Callable[[BeatCursor], Output]
 
 
 def wanted_outputs(settings: OutputSettings) -> dict[Hashable, Wanted]:
@@ -24,7 +24,7 @@ def wanted_outputs(settings: OutputSettings) -> dict[Hashable, Wanted]:
     wanted: dict[Hashable, Wanted] = {}
     uses: Counter[Hashable] = Counter()
 
-    def add(connection: Hashable, target: Target, build: Callable[[Follower], Output]) -> None:
+    def add(connection: Hashable, target: Target, build: Callable[[BeatCursor], Output]) -> None:
         uses[connection] += 1
         wanted[connection, uses[connection]] = Wanted(target, build)
 

@@ -11,11 +11,11 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from beatd.events import Beat, Event, Hit, Reading, State
-from beatd.outputs.follower import Follower
 from beatd.outputs.output import NEVER, Bands, Output, TargetHealth
 from beatd.outputs.registry import wanted_outputs
+from beatd.outputs.schedule.cursor import BeatCursor
+from beatd.outputs.schedule.timeline import BeatTimeline, TimedBeat
 from beatd.outputs.settings import OutputSettings, Target
-from beatd.outputs.timeline import TimedBeat, Timeline
 
 COAST_S = 2.5  # how long beats go on by forecast when the detector is held up
 STUCK_S = 3.0
@@ -54,7 +54,7 @@ class Sender:
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
         self._alarm: tuple[socket.socket, socket.socket] | None = None  # set while running
-        self._timeline = Timeline()
+        self._timeline = BeatTimeline()
         self._outputs: dict[Hashable, Output] = {}
         self._targets: dict[Hashable, Target] = {}
         self._offset_s = 0.0
@@ -102,7 +102,7 @@ class Sender:
         """Change to new settings, the offset among them. If this raises, nothing has changed."""
         wanted = wanted_outputs(settings)
         added = {
-            key: build(Follower(self._timeline))
+            key: build(BeatCursor(self._timeline))
             for key, (_, build) in wanted.items()
             if key not in self._outputs
         }
@@ -188,8 +188,8 @@ class Sender:
     def _set_timing(self, offset_s: float) -> None:
         self._offset_s = offset_s
         for key, output in self._outputs.items():
-            output.follower.wanted_offset_s = offset_s + self._targets[key].offset_s
-            output.follower.speed = self._targets[key].speed
+            output.cursor.wanted_offset_s = offset_s + self._targets[key].offset_s
+            output.cursor.speed = self._targets[key].speed
         self._wake()
 
     def _set_reading(self, reading: Reading, origin_s: float, now_s: float) -> None:
@@ -236,10 +236,10 @@ class Sender:
         outputs = self._outputs.values()
         self._beat_due_s = NEVER
         for output in outputs:
-            if (tick := output.follower.take(now_s)) and not self._muted:
+            if (tick := output.cursor.take(now_s)) and not self._muted:
                 output.beat(tick, now_s)
                 output.beats += 1
-            if upcoming := output.follower.upcoming:
+            if upcoming := output.cursor.upcoming:
                 self._beat_due_s = min(self._beat_due_s, upcoming.time_s)
         urgent_s = min([self._beat_due_s, *[output.run_timers(now_s) for output in outputs]])
         wake_s = min(urgent_s, now_s + _LONGEST_SLEEP_S)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from beatd.outputs.profile import Profile, built_in_profiles, check_variables
-from beatd.outputs.resolve import as_ip
-from beatd.outputs.template import Value
+from beatd.outputs.net.resolve import as_ip
+from beatd.outputs.osc.profile import Profile, built_in_profiles, check_variables
+from beatd.outputs.osc.template import Value
 from beatd.settings import SettingError, Settings, bounded, suggestion
 
 Speed = Literal["normal", "half", "double"]

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from beatd import AnalysisSettings
-from beatd.analysis.onsets import ONSET_METHODS
-from beatd.analysis.tempo import TEMPO_METHODS
+from beatd.analysis.pulse.onsets import ONSET_METHODS
+from beatd.analysis.pulse.tempo import TEMPO_METHODS
 from bench.accuracy import corpus, cpu, methods, staged
 from bench.accuracy.trackers import Track, aubio_track, beatd_with
 

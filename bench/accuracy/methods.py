@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from beatd import AnalysisSettings
-from beatd.analysis.history import OnsetHistory
-from beatd.analysis.intake import Intake
-from beatd.analysis.onsets import ONSET_METHODS
-from beatd.analysis.spectrum import ROUND_S, Spectrum
-from beatd.analysis.subbands import Subbands
-from beatd.analysis.tempo import TEMPO_METHODS
-from beatd.analysis.tempo.candidates import CANDIDATES_BPM
+from beatd.analysis.front_end.intake import Intake
+from beatd.analysis.front_end.spectrum import ROUND_S, Spectrum
+from beatd.analysis.front_end.subbands import Subbands
+from beatd.analysis.pulse.history import OnsetHistory
+from beatd.analysis.pulse.onsets import ONSET_METHODS
+from beatd.analysis.pulse.tempo import TEMPO_METHODS
+from beatd.analysis.pulse.tempo.candidates import CANDIDATES_BPM
 from bench.accuracy.corpus import Recording, is_right_tempo
 from bench.accuracy.trackers import Samples
 

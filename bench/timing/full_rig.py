@@ -8,8 +8,8 @@ import time
 
 import numpy as np
 
-from beatd.outputs.midi import CLOCK
-from beatd.outputs.profile import built_in_profiles
+from beatd.outputs.midi.midi_output import CLOCK
+from beatd.outputs.osc.profile import built_in_profiles
 from tests.control.phone import phone
 from tests.outputs import jack
 from tests.outputs.test_link import join_as_peer

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beatd.audio import demo
+from beatd.audio.synthetic import demo
 
 
 class FakeCards:

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from beatd import BeatTracker
-from beatd.audio import demo
+from beatd.audio.synthetic import demo
 from beatd.cli import plot
 from beatd.cli.main import dispatch
 from beatd.events import Beat

@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 
-from beatd.audio import demo
+from beatd.audio.synthetic import demo
 from beatd.cli.run import status_line
 from beatd.events import Beat, Reading, State
 from tests.live import (

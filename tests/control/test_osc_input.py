@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from beatd.control import listener
+from beatd.control import port_server
 from beatd.control.osc_input import OscControl
 from beatd.control.settings import ControlSettings
-from beatd.outputs.osc_wire import encode
+from beatd.outputs.osc.wire import encode
 from tests.control.recorder import RecordedControls
 from tests.live import free_port, wait_for
 from tests.namespace import add_cable, in_namespace
@@ -100,7 +100,7 @@ def test_a_flood_is_counted_to_the_packet_and_leaves_other_senders_their_turn():
 
 
 def test_a_busy_port_is_reported_once_and_taken_when_free(monkeypatch, caplog):
-    monkeypatch.setattr(listener, "RETRY_S", 0.05)
+    monkeypatch.setattr(port_server, "RETRY_S", 0.05)
     taken = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     taken.bind(("127.0.0.1", port := free_port()))
     with listening(port) as (control, controls):

@@ -15,7 +15,7 @@ from beatd.control.settings import WebSettings
 from beatd.control.web import WebControl
 from beatd.events import Reading, State
 from beatd.outputs.output import MissingExtraError, TargetHealth
-from beatd.outputs.timeline import TimedBeat
+from beatd.outputs.schedule.timeline import TimedBeat
 from tests.control.recorder import RecordedControls
 from tests.live import free_port, wait_for
 from tests.namespace import add_cable, in_namespace

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from beatd.audio.silence import SilenceSource
 from beatd.audio.source import Chunk
+from beatd.audio.synthetic.silence import SilenceSource
 from beatd.daemon.capture import RING_CHUNKS, Capture
 from beatd.daemon.detector import MAX_LAG_S, Detector
 from beatd.daemon.metronome import Metronome

@@ -139,9 +139,9 @@ def test_a_log_that_nobody_reads_holds_up_nothing(start_daemon, osc_in):
 @pytest.mark.parametrize(
     ("thread", "target"),
     [
-        ("capture", "beatd.audio.timeline.Timeline.place"),
+        ("capture", "beatd.audio.placer.ChunkPlacer.place"),
         ("detector", "beatd.analysis.pipeline.Pipeline.feed"),
-        ("sender", "beatd.outputs.follower.Follower.take"),
+        ("sender", "beatd.outputs.schedule.cursor.BeatCursor.take"),
     ],
 )
 def test_a_workers_death_is_logged_and_ends_the_daemon(start_daemon, osc_in, thread, target):
@@ -155,7 +155,8 @@ def test_a_workers_death_is_logged_and_ends_the_daemon(start_daemon, osc_in, thr
 
 
 @pytest.mark.parametrize(
-    "target", ["beatd.analysis.pipeline.Pipeline.feed", "beatd.outputs.follower.Follower.take"]
+    "target",
+    ["beatd.analysis.pipeline.Pipeline.feed", "beatd.outputs.schedule.cursor.BeatCursor.take"],
 )
 def test_a_stuck_worker_starves_the_watchdog(start_daemon, osc_in, manager, target):
     daemon = start_daemon(
@@ -172,7 +173,9 @@ def test_a_stuck_worker_starves_the_watchdog(start_daemon, osc_in, manager, targ
 
 
 def test_a_controls_death_is_logged_and_it_is_started_again(start_daemon, osc_in):
-    command = with_fault("beatd.daemon.desk.Desk.double", "raise ZeroDivisionError")
+    command = with_fault(
+        "beatd.daemon.live_controls.LiveControls.double", "raise ZeroDivisionError"
+    )
     port = free_port()
     daemon = start_daemon(
         "--input", "100bpm", "--osc", osc_in.target, "--control", port, command=command

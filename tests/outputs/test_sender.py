@@ -9,9 +9,9 @@ import pytest
 
 from beatd.events import Hit, Reading, State
 from beatd.outputs import sender as sender_module
-from beatd.outputs.osc import OscOutput
+from beatd.outputs.osc.osc_output import OscOutput
+from beatd.outputs.osc.profile import Message, Profile
 from beatd.outputs.output import MissingExtraError
-from beatd.outputs.profile import Message, Profile
 from beatd.outputs.sender import Sender
 from beatd.outputs.settings import (
     LinkSettings,

@@ -1,6 +1,6 @@
 import pytest
 
-from beatd.outputs.profile import Message, Profile
+from beatd.outputs.osc.profile import Message, Profile
 from beatd.outputs.settings import MidiTarget, OscTarget, OutputSettings, parse_target
 from beatd.settings import SettingError
 

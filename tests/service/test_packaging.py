@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from beatd.audio import demo
+from beatd.audio.synthetic import demo
 from tests.live import write_demo
 
 ROOT = Path(__file__).parents[2]

@@ -1,0 +1,1 @@
+"""From rough guesses to steady, numbered beats in bars."""

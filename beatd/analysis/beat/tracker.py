@@ -1,0 +1,202 @@
+"""The rolling tempo tracker: guesser, follower and planner, and the operator's corrections."""
+
+import math
+
+import numpy as np
+
+from beatd.analysis.beat.follower import GridFollower, agree, same_tempo
+from beatd.analysis.beat.planner import BeatPlanner
+from beatd.analysis.front_end.noise import IdleGate
+from beatd.analysis.front_end.subbands import Subbands
+from beatd.analysis.pulse.grid import Grid
+from beatd.analysis.pulse.guesser import Guess, Guesser
+from beatd.analysis.pulse.levels import fold
+from beatd.analysis.pulse.tempo.candidates import CANDIDATES_BPM
+from beatd.analysis.settings import AnalysisSettings
+from beatd.events import Beat, State
+
+TEMPO_ROUNDS = 4  # between consultations of the tempo method
+SETTLED_TEMPO_ROUNDS = 16  # to save CPU, while the guess agrees with a settled grid
+SETTLED_S = 10.0  # on one tempo
+UNSURE = 0.3  # a guess this uncertain may be the first sign of a cut
+LONGEST_GAP_S = 4.0  # of lost audio that the grid survives
+LONGEST_REST_S = 8.0  # of idle line after which music may come back on the old grid
+BACK_ON_GRID_S = 0.045
+TAP_GAP_S = 2.0  # a longer one starts a new series
+MIN_TAPS, MAX_TAPS = 3, 8
+
+
+class TempoTracker:
+    def __init__(self, settings: AnalysisSettings) -> None:
+        self._settings = settings
+        self._guesser = Guesser(settings)
+        self._follower = GridFollower(self._guesser.history, settings.hold_s)
+        self._planner = BeatPlanner()
+        self._rounds = 0
+        self._locks = self._pieces = 0
+        self._idle_since_s: float | None = -math.inf
+        self._taps_s: list[float] = []
+
+    @property
+    def state(self) -> State:
+        if self._idle_since_s is not None:
+            return State.SILENT
+        if self._planner.next_beat is None:
+            return State.SEARCHING
+        return State.HOLDING if self._follower.holding else State.LOCKED
+
+    @property
+    def next_beat(self) -> Beat | None:
+        return self._planner.next_beat
+
+    @property
+    def tempo_locked(self) -> bool:
+        return self._follower.fixed_period_s is not None
+
+    def configure(self, settings: AnalysisSettings, now_s: float) -> None:
+        """Change settings, keeping the grid."""
+        old, self._settings = self._settings, settings
+        self._follower.hold_s = settings.hold_s
+        methods = ("onset", "tempo", "learned", "bands", "history_s", "c_min", "c_max")
+        if any(getattr(old, key) != getattr(settings, key) for key in methods):
+            self._guesser.configure(settings)
+        if (old.min_bpm, old.max_bpm) != (settings.min_bpm, settings.max_bpm):
+            self._planner.use_range()
+        self._plan(now_s)
+
+    def hear(self, subbands: Subbands, gate: IdleGate, now_s: float) -> None:
+        """Take the round that ends at `now_s`."""
+        if gate.idle != (self._idle_since_s is not None):
+            self._switch_idle(gate.woken_s, now_s)
+        if gate.idle:
+            self._guesser.miss(now_s)
+            return
+        follower = self._follower
+        guess = self._guesser.hear(subbands, now_s)
+        self._rounds += 1
+        if follower.review(guess, now_s) or (follower.grid is None and self.next_beat):
+            self._keep_up()
+            if follower.grid and not follower.holding:
+                rises = self._guesser.rises_at(now_s - follower.grid.beat_s)
+                self._planner.bars.observe(follower.number, rises, self._guesser.place_chances())
+            self._plan(now_s)
+        if self._rounds % TEMPO_ROUNDS == 0:
+            self._weigh_tempi(guess, now_s)
+
+    def _weigh_tempi(self, guess: Guess, now_s: float) -> None:
+        follower, settings = self._follower, self._settings
+        held_s = now_s - follower.tempo_since_s if follower.grid else 0.0
+        settled = follower.grid and held_s > SETTLED_S and agree(follower.grid, guess.grid)
+        if not settled or guess.certainty < UNSURE or self._rounds % SETTLED_TEMPO_ROUNDS == 0:
+            self._guesser.weigh_tempi((settings.min_bpm, settings.max_bpm), follower.bpm, held_s)
+
+    def take_due(self, now_s: float) -> Beat | None:
+        """Return the next beat if it is nearly due."""
+        beat = self._planner.take_due(now_s)
+        if beat:
+            self._plan(now_s)
+        return beat
+
+    def miss(self, duration_s: float, now_s: float) -> None:
+        """Pass over lost audio that ended at `now_s`."""
+        if duration_s > LONGEST_GAP_S:
+            self._start_afresh(now_s)
+        else:
+            self._guesser.bridge_gap(duration_s, now_s)
+            self._follower.bridge_gap(now_s)
+        self._plan(now_s)
+
+    def _switch_idle(self, began_s: float, now_s: float) -> None:
+        if self._idle_since_s is None:
+            self._idle_since_s = now_s
+        else:
+            # A piece that rests for a bar or two comes back on its grid; a new one seldom does.
+            grid = self._follower.grid
+            rested = now_s - self._idle_since_s < LONGEST_REST_S
+            if not (grid and rested and abs(grid.near(began_s).beat_s - began_s) < BACK_ON_GRID_S):
+                self._start_afresh(now_s)
+            self._idle_since_s = None
+        self._plan(now_s)
+
+    def _start_afresh(self, now_s: float) -> None:
+        self._guesser.forget()
+        self._follower.let_go(now_s)
+
+    def _keep_up(self) -> None:
+        """Tell the planner what the follower has given up."""
+        if self._locks != self._follower.locks:
+            self._planner.new_count()
+        if self._pieces != self._follower.pieces and not self.tempo_locked:
+            self._planner.new_piece()
+        self._locks, self._pieces = self._follower.locks, self._follower.pieces
+
+    def _plan(self, now_s: float) -> None:
+        self._keep_up()
+        in_range = self._planner.fit_range(
+            self._follower.bpm, self._settings.min_bpm, self._settings.max_bpm
+        )
+        if in_range and self._idle_since_s is None:
+            self._planner.plan(self._follower, now_s)
+        else:
+            self._planner.next_beat = None
+
+    def tap(self, time_s: float, now_s: float) -> None:
+        """Take a tap; from the third of a series on, the taps set tempo and phase."""
+        if self._taps_s and not 0 <= time_s - self._taps_s[-1] < TAP_GAP_S:
+            self._taps_s = []
+        if self._taps_s and time_s - self._taps_s[-1] < 0.15:  # a bounce
+            return
+        self._taps_s = [*self._taps_s, time_s][-MAX_TAPS:]
+        if len(self._taps_s) < MIN_TAPS:
+            return
+        period_s, last_s = np.polyfit(np.arange(1 - len(self._taps_s), 1), self._taps_s, 1).tolist()
+        # Follow at the level that the guesser has, if the taps are an octave of it.
+        follower, current = self._follower, self._follower.grid
+        ratio = 1 / (fold(60 / period_s, CANDIDATES_BPM[-1], CANDIDATES_BPM[0]) or 1)
+        for other in (0.5, 1.0, 2.0):
+            if current and same_tempo(current, Grid(0, period_s * other)):
+                ratio = other
+        if self.tempo_locked:
+            follower.fixed_period_s = period_s * ratio
+        follower.pin(Grid(last_s, period_s * ratio), now_s)
+        self._keep_up()
+        self._planner.new_piece()
+        self._planner.set_ratio(ratio, follower.bpm)
+        if ratio < 1 and follower.grid:  # the taps say which of two beats to send
+            self._planner.set_downbeat(round(follower.grid.position(last_s)))
+        self._plan(now_s)
+
+    def scale_tempo(self, factor: float, now_s: float) -> None:
+        """Send `factor` times as many beats until the tempo changes."""
+        if self._follower.grid:
+            self._planner.set_ratio(self._planner.ratio * factor, self._follower.bpm)
+            self._plan(now_s)
+
+    def mark_downbeat(self, time_s: float, now_s: float) -> None:
+        """Make the beat nearest to `time_s` beat one; marked between beats, move them there."""
+        follower, per_beat = self._follower, max(1.0, self._planner.ratio)
+        if follower.grid is None:
+            return
+        position = follower.grid.position(time_s)
+        if per_beat == 1 and abs(position % 1 - 0.5) < 0.2:
+            follower.pin(
+                Grid(follower.grid.time_s(math.floor(position) + 0.5), follower.grid.period_s),
+                now_s,
+            )
+            self._keep_up()
+            position = follower.grid.position(time_s)
+        self._planner.set_downbeat(follower.number + round(position * per_beat) / per_beat)
+        self._plan(now_s)
+
+    def nudge(self, shift_s: float, now_s: float) -> None:
+        """Send the beats later by `shift_s` until the tempo changes."""
+        self._planner.nudge(shift_s)
+        self._plan(now_s)
+
+    def lock_tempo(self, locked: bool) -> None:
+        """Keep the present tempo, following only the phase; there must be a tempo to keep."""
+        follower = self._follower
+        if not locked:
+            follower.fixed_period_s = None
+        elif follower.grid:
+            follower.fixed_period_s = 60 / follower.bpm

@@ -1,0 +1,1 @@
+"""From samples to subband energies, and what can be read straight off them."""

@@ -1,0 +1,1 @@
+"""From subbands to a rough guess at tempo and phase."""

@@ -1,0 +1,1 @@
+"""Sound that beatd makes itself."""

@@ -1,0 +1,1 @@
+"""MIDI: what is sent, and the process that owns the port."""

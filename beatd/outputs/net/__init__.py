@@ -1,0 +1,1 @@
+"""Sockets and host names, for the protocols that cross a network."""

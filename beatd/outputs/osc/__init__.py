@@ -1,0 +1,1 @@
+"""OSC: profiles, their templates, and the datagrams."""

@@ -1,0 +1,58 @@
+"""`beatd monitor`: print the OSC that arrives on a port."""
+
+import contextlib
+import socket
+import sys
+import time
+from collections.abc import Iterator
+
+from beatd.outputs.net.resolve import as_ip, resolve
+from beatd.outputs.osc.wire import MalformedError, decode
+from beatd.outputs.settings import join_host_port
+
+
+def monitor(host: str, port: int) -> int:
+    """Print one line a message until interrupted, and return the exit status."""
+    place = join_host_port(host, port)
+    try:
+        listener = _listen(host, port)
+    except OSError as error:
+        print(f"cannot listen on {place}: {error.strerror or error}", file=sys.stderr)
+        return 1
+    print(f"listening for OSC on {place}; Ctrl-C ends", file=sys.stderr, flush=True)
+    started_s = time.monotonic()
+    with listener, contextlib.suppress(KeyboardInterrupt):
+        while True:
+            datagram, sender = listener.recvfrom(65536)
+            elapsed_s = time.monotonic() - started_s
+            for line in describe(datagram):
+                print(f"{elapsed_s:9.3f}  {sender[0]}  {line}", flush=True)
+    return 0
+
+
+def describe(datagram: bytes) -> Iterator[str]:
+    """A line for each message, with nothing in it that a terminal would act on."""
+    try:
+        messages = decode(datagram)
+    except MalformedError as error:
+        yield f"not OSC ({len(datagram)} bytes): {error}"
+        return
+    for address, tags, values in messages:
+        shown = [f"{value:.6g}" if isinstance(value, float) else repr(value) for value in values]
+        yield " ".join([repr(address)[1:-1], tags, *shown]).rstrip()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    endpoint = resolve(host, port)
+    with contextlib.ExitStack() as on_error:
+        listener = on_error.enter_context(socket.socket(endpoint.family, socket.SOCK_DGRAM))
+        if (group := as_ip(host)) and group.is_multicast:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            membership = group.packed + bytes(4)  # on the default interface
+            if group.version == 4:
+                listener.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+            else:
+                listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, membership)
+        listener.bind(endpoint.address)
+        on_error.pop_all()
+    return listener

@@ -1,0 +1,1 @@
+"""When each beat is due: the schedule that every protocol shares."""

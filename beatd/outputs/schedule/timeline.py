@@ -1,0 +1,70 @@
+"""The beats on the monotonic clock: those the analysis has reported, then its forecast."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from beatd.events import Beat
+
+# Enough for the longest delay (2 s) at the fastest tempo (300 BPM).
+_KEPT_BEATS = 16
+
+
+class TimedBeat(NamedTuple):
+    time_s: float  # monotonic
+    number: int  # the analysis's Beat.index
+    position: int  # rises like `number`, but jumps so that downbeats are multiples of the bar
+    beats_per_bar: int
+    bpm: float
+    confidence: float
+
+    @property
+    def period_s(self) -> float:
+        return 60 / self.bpm
+
+    def later(self, beats: int) -> "TimedBeat":
+        """The beat that many after this one, if the tempo holds."""
+        time_s = self.time_s + beats * self.period_s
+        return TimedBeat(time_s, self.number + beats, self.position + beats, *self[3:])
+
+
+class BeatTimeline:
+    """Shared by all outputs, so that they agree on every beat's time and position."""
+
+    def __init__(self) -> None:
+        self._reported: deque[TimedBeat] = deque(maxlen=_KEPT_BEATS)
+        self._position_shift = 0
+        self.forecast: TimedBeat | None = None
+
+    def report(self, beat: Beat, origin_s: float) -> TimedBeat:
+        timed = self._timed(beat, origin_s)
+        self._position_shift = timed.position - timed.number
+        self._reported.append(timed)
+        return timed
+
+    def set_forecast(self, beat: Beat | None, origin_s: float) -> None:
+        self.forecast = self._timed(beat, origin_s) if beat else None
+
+    def first(self, from_number: float = -math.inf, from_s: float = -math.inf) -> TimedBeat | None:
+        """The first beat that is neither numbered below `from_number` nor before `from_s`."""
+        for beat in self._reported:
+            if beat.number >= from_number and beat.time_s >= from_s:
+                return beat
+        if (forecast := self.forecast) is None:
+            return None
+        ahead = math.ceil(
+            max(0, from_number - forecast.number, (from_s - forecast.time_s) / forecast.period_s)
+        )
+        return forecast.later(ahead)
+
+    def _timed(self, beat: Beat, origin_s: float) -> TimedBeat:
+        position = beat.index + self._position_shift
+        position += (beat.place - 1 - position) % beat.beats_per_bar
+        return TimedBeat(
+            origin_s + beat.time_s,
+            beat.index,
+            position,
+            beat.beats_per_bar,
+            beat.bpm,
+            beat.confidence,
+        )

@@ -1,0 +1,49 @@
+import pytest
+
+from beatd.audio.devices.naming import DeviceFinder
+from beatd.audio.devices.portaudio import InputDevice
+from beatd.audio.source import InputError
+
+MIXER = "USB Audio CODEC: - (hw:1,0)"
+MIXER_MOVED = "USB Audio CODEC: - (hw:2,0)"
+WEBCAM = "C920: USB Audio (hw:1,0)"
+
+
+def listed(*names):
+    return [InputDevice(n, name, 2, 48000, n == 0) for n, name in enumerate(names)]
+
+
+def finder_that_has_used(wanted, inputs):
+    finder = DeviceFinder(wanted)
+    finder.keep(finder.find(inputs), inputs)
+    return finder
+
+
+@pytest.mark.parametrize("wanted", ["codec", "USB Audio CODEC: -", MIXER, " Audio\u00a0CODEC "])
+def test_case_15_finds_a_card_whatever_its_number(wanted):
+    assert DeviceFinder(wanted).find(listed(WEBCAM, MIXER_MOVED)).name == MIXER_MOVED
+
+
+@pytest.mark.parametrize("wanted", ["", "USB", "hw:1,0"])
+def test_case_15_takes_no_other_input_once_one_is_chosen(wanted):
+    finder = finder_that_has_used(wanted, listed(MIXER))
+    with pytest.raises(InputError, match=r"missing or busy.*C920"):
+        finder.find(listed(WEBCAM))
+    assert finder.find(listed(WEBCAM, MIXER_MOVED)).name == MIXER_MOVED
+
+
+def test_an_identical_second_card_does_not_stand_in():
+    finder = finder_that_has_used(MIXER, listed(MIXER, MIXER_MOVED))
+    with pytest.raises(InputError, match="missing or busy"):
+        finder.find(listed(MIXER_MOVED))
+
+
+def test_an_ambiguous_name_lists_the_candidates():
+    with pytest.raises(InputError, match=r"ambiguous.*C920.*CODEC"):
+        DeviceFinder("usb audio").find(listed(WEBCAM, MIXER_MOVED, "pulse"))
+
+
+def test_default_is_not_sysdefault():
+    assert DeviceFinder("default").find(listed("sysdefault", "default")).name == "default"
+    with pytest.raises(InputError, match="missing or busy"):
+        DeviceFinder("default").find(listed("sysdefault"))
