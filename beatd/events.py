@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Literal
 
 HitGroup = Literal["low", "mid", "high"]
+CueName = Literal["energy", "breakdown", "drop", "phrase", "song", "talk"]
 
 
 class State(StrEnum):
@@ -46,7 +47,20 @@ class StateChange:
     state: State
 
 
-Event = Beat | Hit | StateChange
+@dataclass(frozen=True, slots=True)
+class Cue:
+    """What the music is doing, at the moment when that is known.
+
+    `energy` has a value of 0..1. `breakdown` and `talk` are 1 when they begin and 0 when they end.
+    The others are always 1. A `phrase` is predicted: it follows its `Beat`, and has its time.
+    """
+
+    time_s: float
+    name: CueName
+    value: float = 1.0
+
+
+Event = Beat | Hit | StateChange  # cues go only to those who ask for them
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,3 +76,8 @@ class Reading:
     # The first beat not yet reported. Its time and place may still move; later beats follow
     # it at its BPM. None unless locked or holding.
     next_beat: Beat | None = None
+    phrase_index: int | None = None  # of the first beat, from `next_beat` on, that opens a phrase
+    phrase_bar: int = 0  # of `next_beat` in its phrase, from 1; 0 without one
+    energy: float = 0.0  # as in the latest cues
+    breakdown: bool = False
+    talk: bool = False
