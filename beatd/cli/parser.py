@@ -30,12 +30,14 @@ def build_parser() -> argparse.ArgumentParser:
     _add_input(run, can_play=True)
     _add_outputs(run)
     _add_bpm_range(run)
+    run.add_argument("--play", action="store_true", help="play the file or the demo aloud")
     for flag, what in (("--web", "serve the page"), ("--control", "take commands by OSC")):
         run.add_argument(flag, nargs="?", const="", metavar="HOST:PORT", help=what)
 
     analyze = add("analyze", "print each file's tempo, and write its beats")
     analyze.add_argument("files", nargs="+", type=Path, metavar="FILE")
     analyze.add_argument("--out", type=Path, metavar="DIR", help="write DIR/STEM.beats")
+    analyze.add_argument("--cues", action="store_true", help="write DIR/STEM.cues too")
     analyze.add_argument("--plot", action="store_true", help="draw STEM.png, in DIR or here")
     _add_config(analyze)
     _add_channels(analyze)
