@@ -6,7 +6,7 @@ The names in `__all__` are the whole public Python API. Every submodule is inter
 from typing import TYPE_CHECKING
 
 from beatd.analysis.settings import AnalysisSettings
-from beatd.events import Beat, Event, Hit, State, StateChange
+from beatd.events import Beat, Cue, Event, Hit, State, StateChange
 from beatd.settings import SettingError
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ __all__ = [
     "AnalysisSettings",
     "Beat",
     "BeatTracker",
+    "Cue",
     "Event",
     "Hit",
     "SettingError",

@@ -12,7 +12,8 @@ from beatd.analysis.front_end.noise import IdleGate, is_idle
 from beatd.analysis.front_end.spectrum import Floats, Spectrum, band_centres_hz
 from beatd.analysis.front_end.subbands import Subbands
 from beatd.analysis.settings import MAX_RATE_HZ, MIN_RATE_HZ, AnalysisSettings
-from beatd.events import Event, Reading, State, StateChange
+from beatd.analysis.shape.cues import CueFinder
+from beatd.events import Cue, Event, Reading, State, StateChange
 
 LEVEL_FLOOR_DBFS = -120.0
 LEVEL_SMOOTHING = 0.15  # a step
@@ -30,6 +31,7 @@ class Pipeline:
         self._hits = HitDetector(settings)
         self._gate = IdleGate()
         self._tracker = TempoTracker(settings)
+        self._cues = CueFinder()
         self._state: State | None = None
         self._mean_square = 0.0
         self._clipped_s = -math.inf
@@ -56,14 +58,14 @@ class Pipeline:
     def band_centres_hz(self) -> list[float]:
         return [float(centre_hz) for centre_hz in band_centres_hz(self.settings.bands)]
 
-    def feed(self, samples: NDArray[np.floating]) -> list[Event]:
+    def feed(self, samples: NDArray[np.floating]) -> list[Event | Cue]:
         """Take frames, or frames by channels, and return the events that they bring."""
-        events: list[Event] = []
+        events: list[Event | Cue] = []
         for step in self._intake.steps(samples):
             self._step(step, events)
         return events
 
-    def _step(self, step: Floats, events: list[Event]) -> None:
+    def _step(self, step: Floats, events: list[Event | Cue]) -> None:
         subbands, tracker, gate = self._subbands, self._tracker, self._gate
         self._steps += 1
         now_s = self._start_s + self._steps * self._step_s
@@ -75,21 +77,27 @@ class Pipeline:
             gate.update(now_s, subbands.mean_rises, self._is_idle)
             tracker.hear(subbands, gate, now_s)
             self._report_state(now_s, events)
+            events += self._cues.hear_round(subbands.round_energies, now_s, self._is_music)
+        events += self._cues.take_due(now_s)
         if beat := tracker.take_due(now_s):
             self._report_state(now_s, events)
-            events.append(beat)
+            events += (beat, *self._cues.count(beat))
+
+    @property
+    def _is_music(self) -> bool:
+        return self._state is not State.SILENT
 
     def _is_idle(self) -> bool:
         return is_idle(self._intake.recent(), self._rate_hz)
 
-    def _report_state(self, now_s: float, events: list[Event]) -> None:
+    def _report_state(self, now_s: float, events: list[Event | Cue]) -> None:
         if (state := self._tracker.state) is not self._state:
             self._state = state
             events.append(StateChange(now_s, state))
 
-    def skip(self, duration_s: float) -> list[Event]:
+    def skip(self, duration_s: float) -> list[Event | Cue]:
         """Move on over lost audio. Phase survives a short gap, but its beats are not reported."""
-        events: list[Event] = []
+        events: list[Event | Cue] = []
         self._start_s += duration_s
         self._tracker.miss(duration_s, self.time_s)
         self._report_state(self.time_s, events)
@@ -119,6 +127,7 @@ class Pipeline:
         now_s, beat = self.time_s, self._tracker.next_beat
         if self._intake.is_clipping():
             self._clipped_s = now_s
+        phrase_bar, phrase_index = self._cues.place_of(beat) if beat else (0, None)
         return Reading(
             time_s=now_s,
             state=self._tracker.state,
@@ -127,6 +136,10 @@ class Pipeline:
             confidence=beat.confidence if beat else 0.0,
             tempo_locked=self._tracker.tempo_locked,
             next_beat=beat,
+            phrase_index=phrase_index,
+            phrase_bar=phrase_bar,
+            energy=self._cues.energy,
+            breakdown=self._cues.breakdown,
         )
 
     def bands(self) -> tuple[list[float], list[float]]:
@@ -150,6 +163,11 @@ class Pipeline:
 
     def mark_downbeat(self, time_s: float) -> None:
         self._tracker.mark_downbeat(time_s, self.time_s)
+
+    def mark_phrase(self, time_s: float) -> None:
+        """Make the bar that begins nearest to `time_s` the first of a phrase."""
+        if beat := self._tracker.next_beat:
+            self._cues.mark_phrase(time_s, beat)
 
     def nudge(self, shift_s: float) -> None:
         self._tracker.nudge(shift_s, self.time_s)
