@@ -11,10 +11,13 @@ RTMIDI_BUILD_PACKAGES = $(shell $(PYTHON) -c 'import sys; sys.exit(sys.version_i
 	echo g++ libasound2-dev libjack-jackd2-dev pkg-config python3-dev)
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test lint run-packages test-packages
+.PHONY: demo quick test lint run-packages test-packages
 
 demo: $(VENV)/.has-base
 	$(VENV)/bin/beatd run --input demo
+
+quick: $(VENV)/.has-dev
+	$(VENV)/bin/pytest -m "not live"
 
 test: $(VENV)/.has-dev
 	$(VENV)/bin/pytest

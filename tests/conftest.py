@@ -10,6 +10,8 @@ from tests.audio.cards import FakeCards
 from tests.live import Daemon, Receiver
 from tests.pulse import PulseServer
 
+LIVE_FIXTURES = {"cards", "osc_in", "pulse", "start_daemon"}
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -63,3 +65,10 @@ def start_daemon():
     for daemon in started:
         daemon.close()
         print(daemon.log)
+
+
+def pytest_collection_modifyitems(items):
+    """Mark as live each test that gets a daemon, a server or a socket from the fixtures here."""
+    for item in items:
+        if LIVE_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.live)
