@@ -10,7 +10,7 @@ from beatd.audio.placer import PlacedChunk
 from beatd.audio.ring import Ring
 from beatd.audio.source import Outage
 from beatd.daemon.metronome import Metronome
-from beatd.events import Event, Hit, Reading
+from beatd.events import Cue, Event, Hit, Reading
 from beatd.outputs.sender import Sender
 
 POLL_S = 0.1
@@ -86,13 +86,13 @@ class Detector:
 
     def _analyse(self, placed: PlacedChunk) -> None:
         chunk, tracker = placed.chunk, self._tracker
-        events: list[Event] = []
+        events: list[Event | Cue] = []
         if chunk.rate_hz != self._rate_hz:
             self._rate_hz = chunk.rate_hz
             tracker.set_rate(chunk.rate_hz)
         gap_s = placed.start_s - tracker.time_s
         if gap_s > 1 / chunk.rate_hz:
-            events = tracker.skip(gap_s)
+            events += tracker.skip(gap_s)
             if not self.outage:
                 self.dropouts += 1
                 self.dropout_s += gap_s
@@ -102,7 +102,7 @@ class Detector:
         if events or is_due or self.outage or self._sender.wants_bands:
             self._publish(events)
 
-    def _publish(self, events: list[Event]) -> None:
+    def _publish(self, events: list[Event | Cue]) -> None:
         self.reading = self._tracker.reading()
         self.outage = None
         oldest_s = self._heartbeat_s - self.origin_s - MAX_HIT_AGE_S

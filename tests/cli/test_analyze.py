@@ -119,3 +119,45 @@ def test_plots_a_file_that_outgrows_the_picture(tmp_path, monkeypatch):
     beat_marks = (np.abs(pixels - (255, 127, 14)).sum(axis=2) < 30).sum(axis=0) > 15
     beat_count = len((tmp_path / r"$\bad{ 曲$.beats").read_text().splitlines())
     assert (np.diff(beat_marks.astype(int)) == 1).sum() == pytest.approx(beat_count, abs=1)
+
+
+def test_cues_are_the_librarys_in_order_of_time_and_without_their_ends(tmp_path):
+    bassless = np.diff(demo_audio(12), n=2, axis=0)
+    music = np.concatenate([demo_audio(4 * 8 * 60 / demo.BPM), bassless, MUSIC])
+    soundfile.write(tmp_path / "set.wav", music, 44100, "FLOAT")
+    analyze(tmp_path / "set.wav", "--cues")
+    lines = [line.split("\t") for line in (tmp_path / "set.cues").read_text().splitlines()]
+    times_s = [float(time_s) for time_s, _, _ in lines]
+    assert times_s == sorted(times_s)
+    assert times_s[-1] <= len(music) / 44100
+    assert {float(value) for _, name, value in lines if name in ("breakdown", "phrase")} == {1}
+    events = BeatTracker(44100).feed(music, cues=True)
+    for name, expected in {
+        "energy": [(e.time_s, e.value) for e in events if getattr(e, "name", "") == "energy"],
+        "hit/low": [(e.time_s, e.strength) for e in events if getattr(e, "group", "") == "low"],
+    }.items():
+        written = [(float(time_s), float(value)) for time_s, kind, value in lines if kind == name]
+        assert len(written) > 30
+        np.testing.assert_allclose(written, expected, atol=1e-4)
+
+
+def test_a_folder_gives_every_track_below_it_and_no_result_hides_another(tmp_path, capsys):
+    crate = tmp_path / "crate"
+    (crate / "live").mkdir(parents=True)
+    for name in ("01.wav", "live/01.wav", "live/v1.2 edit.FLAC"):
+        write_demo(crate / name, 8)
+    for name in ("cover.jpg", "._01.wav", "live/set.m3u"):
+        (crate / name).write_text("no track")
+    (crate / "live/back").symlink_to(crate)
+    out = tmp_path / "out"
+    assert dispatch(["analyze", str(crate), "--out", str(out)]) == 0
+    assert capsys.readouterr().out.count(" BPM, ") == 3
+    written = {str(path.relative_to(out)) for path in out.rglob("*.beats")}
+    assert written == {"01.beats", "live/01.beats", "v1.2 edit.beats"}
+    assert dispatch(["analyze", str(out)]) == 1
+    assert "no audio or video file in the folder" in capsys.readouterr().err
+
+
+def test_a_clip_that_ends_before_a_lock_is_called_too_short(tmp_path, capsys):
+    assert dispatch(["analyze", str(write_demo(tmp_path / "loop.wav", 1))]) == 0
+    assert "loop.wav: too short at 1.0 s" in capsys.readouterr().out
