@@ -7,6 +7,8 @@ import signal
 import subprocess
 import sys
 
+import pytest
+
 _OUTER = "BEATD_OUTER_NETWORK"
 
 
@@ -43,11 +45,11 @@ def in_namespace(test):
         if is_inside():
             return test(*arguments, **fixtures)
         name = os.environ["PYTEST_CURRENT_TEST"].removesuffix(" (call)").partition("::")[2]
-        pytest = [sys.executable, "-m", "pytest", "-q", "-s", "-p", "no:cacheprovider"]
+        runner = [sys.executable, "-m", "pytest", "-q", "-s", "-p", "no:cacheprovider"]
         node = f"{test.__code__.co_filename}::{name}"
-        assert run_inside([*pytest, node], limit_s=150) == 0, "see the captured output"
+        assert run_inside([*runner, node], limit_s=150) == 0, "see the captured output"
 
-    return run
+    return pytest.mark.live(run)
 
 
 def ip(command):
@@ -61,3 +63,18 @@ def add_cable(address="10.7.0.1/24"):
     ip(f"address add {address} broadcast + dev show0")
     ip("link set show0 up")
     ip("link set show1 up")
+
+
+@contextlib.contextmanager
+def far_machine(own_address="10.7.0.1/24", far_address="10.7.0.2/24"):
+    """Another namespace at the end of a cable. Yields the words that run a command in it."""
+    holder = ["unshare", "--net", "sh", "-c", "echo && read line"]
+    with subprocess.Popen(holder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        there = ["nsenter", f"--net=/proc/{process.pid}/ns/net"]
+        ip(f"link add show0 type veth peer name show1 netns {process.pid}")
+        ip(f"address add {own_address} broadcast + dev show0")
+        ip("link set show0 up")
+        for step in (f"address add {far_address} dev show1", "link set show1 up", "link set lo up"):
+            subprocess.run([*there, "ip", *step.split()], check=True)
+        yield there

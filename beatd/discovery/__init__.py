@@ -1,0 +1,1 @@
+"""DNS-SD over multicast. `lookup` and `announce` need the `discovery` extra: import them late."""
