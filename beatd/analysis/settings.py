@@ -10,6 +10,7 @@ TempoName = Literal["comb", "autodiff", "regularity", "repetition"]
 
 MIN_RATE_HZ = 8_000
 MAX_RATE_HZ = 384_000
+GATE_OFF_DBFS = -120.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +22,9 @@ class AnalysisSettings(Settings):
     hold_s: float = bounded(45.0, 0, 600)  # how long beats go on through a breakdown
     onset: OnsetName = "subband"
     tempo: TempoName = "comb"
-    learned: bool = True  # use the small network
+    learned: bool = True  # use the small networks
+    detect_talk: bool = True  # talk and applause stop beats and hits; needs `learned`
+    gate_dbfs: float = bounded(GATE_OFF_DBFS, GATE_OFF_DBFS, 0)  # anything quieter is silence
 
     bands: int = bounded(48, 8, 128)
     history_s: float = bounded(1.0, 0.2, 5)

@@ -56,6 +56,11 @@ class Bars:
         if not self.pinned and scores[best] > scores[self._chosen] + margin:
             self._chosen = best
 
+    def hear_drop(self, number: int) -> None:
+        """Favour the counts in which this beat is beat one."""
+        for way, (length, place) in enumerate(BAR_PLACES):
+            self._scores[way] += MARGIN * ((place - 1 + number) % length == 0)
+
     def _repeats_in_threes(self, rises: Floats) -> float:
         """Return 1 if a beat sounds just like the third before it, -1 if like the fourth."""
         earlier = list(self._last_rises)

@@ -50,6 +50,16 @@ class TempoTracker:
         return self._planner.next_beat
 
     @property
+    def locks(self) -> int:
+        """Rises with each new grid."""
+        return self._follower.locks
+
+    @property
+    def pieces(self) -> int:
+        """Rises with each new grid whose tempo is new too."""
+        return self._follower.pieces
+
+    @property
     def tempo_locked(self) -> bool:
         return self._follower.fixed_period_s is not None
 
@@ -96,6 +106,12 @@ class TempoTracker:
         if beat:
             self._plan(now_s)
         return beat
+
+    def hear_drop(self, time_s: float, now_s: float) -> None:
+        """Take a drop at `time_s` as evidence that the beat nearest to it is beat one."""
+        if grid := self._follower.grid:
+            self._planner.bars.hear_drop(self._follower.number + round(grid.position(time_s)))
+            self._plan(now_s)
 
     def miss(self, duration_s: float, now_s: float) -> None:
         """Pass over lost audio that ended at `now_s`."""

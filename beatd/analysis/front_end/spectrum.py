@@ -55,9 +55,9 @@ def filter_bank(rate_hz: float, length: int, bands: int) -> Floats:
     return np.ascontiguousarray(weights[:used], dtype=np.float32)
 
 
-def plan_transform(length: int) -> tuple[Floats, NDArray[np.complex64], Callable[[], object]]:
-    """Return input rows, output rows, and a call that transforms one into the other."""
-    shape, bins_shape = (HOPS_PER_STEP, length), (HOPS_PER_STEP, length // 2 + 1)
+def plan_transform(count: int, length: int) -> tuple[Floats, NDArray[np.complex64], Callable[[], object]]:
+    """Return `count` input rows, their output rows, and a call that transforms one into the other."""
+    shape, bins_shape = (count, length), (count, length // 2 + 1)
     try:
         import pyfftw
     except ImportError:
@@ -65,7 +65,7 @@ def plan_transform(length: int) -> tuple[Floats, NDArray[np.complex64], Callable
         return rows, bins, lambda: np.copyto(bins, np.fft.rfft(rows), casting="same_kind")
     rows = pyfftw.zeros_aligned(shape, np.float32)
     # Padded, so that every row is aligned for SIMD.
-    bins = pyfftw.zeros_aligned((HOPS_PER_STEP, length // 2 + 8), np.complex64)[:, :-7]
+    bins = pyfftw.zeros_aligned((count, length // 2 + 8), np.complex64)[:, :-7]
     # A measured plan differs from run to run, and so would the last bits of its results.
     plan = pyfftw.FFTW(rows, bins, flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
     return rows, bins, plan.execute
@@ -82,7 +82,7 @@ class Spectrum:
         self._samples = np.zeros(length + hop_frames, np.float32)
         self._hops = (self._samples[:length], self._samples[hop_frames:])
         self._window = hann_window(length)
-        self._rows, self._bins, self._transform = plan_transform(length)
+        self._rows, self._bins, self._transform = plan_transform(HOPS_PER_STEP, length)
         self._rate_hz = rate_hz
         self.set_bands(bands)
 

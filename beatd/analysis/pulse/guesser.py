@@ -79,7 +79,7 @@ class Guesser:
         chances = _softmax(logits[-1, network.PHASE])
         phase = round(since_beat_s / period_s * len(chances))
         certainty, off_beat = _around(chances, phase), _around(chances, phase + len(chances) // 2)
-        belief = 1 / (1 + math.exp(-logits.item(-1, network.RHYTHMIC.start)))
+        belief = 1 / (1 + math.exp(-logits.item(-1, network.PULSE.start)))
         grid = Grid(now_s - since_beat_s - network.BEAT_DELAY_S, period_s)
         return Guess(grid, belief, certainty, off_beat)
 

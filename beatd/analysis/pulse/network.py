@@ -20,7 +20,7 @@ BAR_PLACES = ((4, 1), (4, 2), (4, 3), (4, 4), (3, 1), (3, 2), (3, 3))  # beats a
 
 # The outputs, all logits. Phase and place are those of the frame's last hop.
 _EDGES = np.cumsum([0, HOPS_PER_FRAME, PHASE_CLASSES, len(TEMPI_BPM), len(BAR_PLACES), 1]).tolist()
-BEAT, PHASE, TEMPO, PLACE, RHYTHMIC = (slice(*_EDGES[n : n + 2]) for n in range(5))
+BEAT, PHASE, TEMPO, PLACE, PULSE = (slice(*_EDGES[n : n + 2]) for n in range(5))
 OUTPUTS = _EDGES[-1]
 BEAT_DELAY_S = 0.03  # the network marks a beat this long after it, having heard its start
 
