@@ -5,10 +5,11 @@ VENV ?= .venv
 RUN_PACKAGES = python3-venv libportaudio2
 TEST_PACKAGES = $(RUN_PACKAGES) faketime git iproute2 libasound2-plugins liblo-tools \
 	pulseaudio pulseaudio-utils shellcheck systemd \
+	alsa-utils ffmpeg gcc libasound2-dev libc6-dev zbar-tools \
 	chromium fonts-dejavu-core jackd2 libatomic1 qlcplus $(RTMIDI_BUILD_PACKAGES)
 # python-rtmidi has no wheel for Python 3.13, so pip compiles it there.
 RTMIDI_BUILD_PACKAGES = $(shell $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 13))' && \
-	echo g++ libasound2-dev libjack-jackd2-dev pkg-config python3-dev)
+	echo g++ libjack-jackd2-dev pkg-config python3-dev)
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: demo quick test lint run-packages test-packages

@@ -6,11 +6,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.audio.alsa.rack import Rack
 from tests.audio.cards import FakeCards
 from tests.live import Daemon, Receiver
 from tests.pulse import PulseServer
 
-LIVE_FIXTURES = {"cards", "osc_in", "pulse", "start_daemon"}
+LIVE_FIXTURES = {"cards", "osc_in", "pulse", "rack", "start_daemon"}
 
 settings.register_profile(
     "seeded",
@@ -44,6 +45,15 @@ def cards(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(fake.MODULE_FOLDER), prepend=os.pathsep)
     monkeypatch.setenv("FAKE_CARDS", str(fake.path))
     return fake
+
+
+@pytest.fixture
+def rack(tmp_path, monkeypatch):
+    """Stand-in ALSA cards under the real PortAudio, for the processes that the test starts."""
+    cards = Rack(tmp_path)
+    for name, value in cards.environment.items():
+        monkeypatch.setenv(name, value)
+    return cards
 
 
 @pytest.fixture

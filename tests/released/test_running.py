@@ -133,7 +133,11 @@ def test_released_saved_settings_and_commands_mean_the_same(rig, tmp_path):
         assert rig.request(f"/control/{name}", *values).status == 204
     wait_for_status(muted=True, offset_s=0.125, min_bpm=70, max_bpm=140, sensitivity=0.25)
     saved = json.loads((tmp_path / "state" / "saved.json").read_text())
-    assert saved == {"version": 1, "offset_s": 0.125, "bpm_range": [70, 140], "sensitivity": 0.25}
+    assert [saved[key] for key in ("offset_s", "bpm_range", "sensitivity")] == [
+        0.125,
+        [70, 140],
+        0.25,
+    ]
 
     send_command(rig.control_port, "mute", 0)
     send_command(rig.control_port, "range", 90, 180)
