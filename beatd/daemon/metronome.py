@@ -4,11 +4,12 @@ from itertools import pairwise
 
 from beatd.analysis.settings import AnalysisSettings
 from beatd.audio.source import Samples
-from beatd.events import Beat, Event, Hit, Reading, State
+from beatd.events import Beat, Cue, Event, Hit, Reading, State
 
 MIN_BPM = 30.0
 MAX_BPM = 300.0
 BEATS_PER_BAR = 4
+BEATS_PER_PHRASE = 8 * BEATS_PER_BAR
 LEAD_S = 0.06  # how early a beat is reported, as by the analysis
 FIRST_BEAT_S = 0.5
 MIN_TAPS = 3
@@ -16,7 +17,10 @@ MAX_TAPS = 8
 
 
 class Metronome:
-    """Exact beats in 4/4, with a low hit on each, a mid on 2 and 4, and a high between them."""
+    """Exact beats in 4/4 and phrases of eight bars.
+
+    Each beat has a low hit, 2 and 4 have a mid, and a high falls between the beats.
+    """
 
     def __init__(self, rate_hz: float, bpm: float) -> None:
         self.time_s = 0.0
@@ -24,15 +28,15 @@ class Metronome:
         self._bpm = bpm
         self._next_beat_s = FIRST_BEAT_S
         self._index = 0
-        self._downbeat_index = 0
+        self._phrase_index = 0  # of some beat that opens a phrase, and so a bar
         self._hits: list[Hit] = []
         self._taps_s: list[float] = []
         self._tempo_locked = False
 
-    def feed(self, samples: Samples) -> list[Event]:
+    def feed(self, samples: Samples) -> list[Event | Cue]:
         return self._advance(len(samples) / self._rate_hz)
 
-    def skip(self, duration_s: float) -> list[Event]:
+    def skip(self, duration_s: float) -> list[Event | Cue]:
         self._advance(duration_s)
         return []
 
@@ -43,6 +47,8 @@ class Metronome:
             confidence=1.0,
             tempo_locked=self._tempo_locked,
             next_beat=self._next_beat(),
+            phrase_index=self._index + -self._beats_into_phrase % BEATS_PER_PHRASE,
+            phrase_bar=self._beats_into_phrase // BEATS_PER_BAR + 1,
         )
 
     def bands(self) -> tuple[list[float], list[float]]:
@@ -71,7 +77,14 @@ class Metronome:
         self._set_bpm(self._bpm * 2)
 
     def mark_downbeat(self, time_s: float) -> None:
-        self._downbeat_index = self._index + round((time_s - self._next_beat_s) / self._period_s)
+        """The phrase moves by as little as it takes."""
+        beats = round(self._index_at(time_s)) - self._phrase_index
+        self._phrase_index += beats - round(beats / BEATS_PER_BAR) * BEATS_PER_BAR
+
+    def mark_phrase(self, time_s: float) -> None:
+        """Make the bar that begins nearest to `time_s` the first of a phrase."""
+        bars = round((self._index_at(time_s) - self._phrase_index) / BEATS_PER_BAR)
+        self._phrase_index += bars * BEATS_PER_BAR
 
     def nudge(self, shift_s: float) -> None:
         self._next_beat_s += shift_s
@@ -83,20 +96,30 @@ class Metronome:
     def _period_s(self) -> float:
         return 60 / self._bpm
 
+    @property
+    def _beats_into_phrase(self) -> int:
+        """Of the next beat."""
+        return (self._index - self._phrase_index) % BEATS_PER_PHRASE
+
+    def _index_at(self, time_s: float) -> float:
+        return self._index + (time_s - self._next_beat_s) / self._period_s
+
     def _set_bpm(self, bpm: float) -> None:
         if MIN_BPM <= bpm <= MAX_BPM:
             self._bpm = bpm
 
     def _next_beat(self) -> Beat:
-        place = (self._index - self._downbeat_index) % BEATS_PER_BAR + 1
+        place = self._beats_into_phrase % BEATS_PER_BAR + 1
         return Beat(self._next_beat_s, self._index, place, BEATS_PER_BAR, self._bpm, 1.0)
 
-    def _advance(self, duration_s: float) -> list[Event]:
+    def _advance(self, duration_s: float) -> list[Event | Cue]:
         self.time_s += duration_s
-        events: list[Event] = []
+        events: list[Event | Cue] = []
         while self._next_beat_s <= self.time_s + LEAD_S:
             beat = self._next_beat()
             events.append(beat)
+            if not self._beats_into_phrase:
+                events.append(Cue(beat.time_s, "phrase"))
             self._hits.append(Hit(beat.time_s, "low", 1.0))
             if beat.place % 2 == 0:
                 self._hits.append(Hit(beat.time_s, "mid", 1.0))

@@ -8,17 +8,22 @@ import sys
 import threading
 import time
 from collections.abc import Mapping
+from functools import partial
 
 from beatd.outputs.net.backlog import Backlog
-from beatd.outputs.net.resolve import ResolveError, resolve
-from beatd.outputs.output import NEVER, Output
+from beatd.outputs.net.resolve import Endpoint, ResolveError, resolve
+from beatd.outputs.output import NEVER, Output, require_extra
 from beatd.outputs.schedule.cursor import BeatCursor, Tick
-from beatd.outputs.settings import Os2lTarget, OutputSettings, Target, join_host_port
+from beatd.outputs.settings import Os2lTarget, OutputSettings, Target
 
 RETRY_S = 1.0
 _CONNECT_TIMEOUT_S = 2.0
-# The kernel then gives the connection up, and with it the old beat that it keeps resending.
-_UNACKNOWLEDGED_LIMIT_MS = 1000
+_LOCATE_TIMEOUT_S = 3.0
+# A connection is kept through a network break. A receiver that serves one client at a time would
+# wait on an abandoned one for ever, and DMXControl stops listening when one is reset.
+_UNACKNOWLEDGED_LIMIT_MS = 30_000
+_TCP_RTO_MAX_MS = 44  # since Linux 6.15; Python's socket module lacks it
+_LONGEST_RESEND_PAUSE_MS = 1000
 _READ_PAUSE_S = 0.01  # so that a talkative receiver cannot keep the interpreter busy
 # QLC+ sets this input channel at each beat and never clears it, but a command can.
 _QLCPLUS_RELEASE = {"evt": "cmd", "id": 8341, "param": 0}
@@ -28,15 +33,17 @@ class Os2lOutput(Output):
     """The sender's thread writes. A thread of its own connects, and discards the replies."""
 
     def __init__(self, target: Os2lTarget, cursor: BeatCursor) -> None:
-        super().__init__(f"os2l {join_host_port(target.host, target.port)}", cursor)
-        self._host = target.host
-        self._port = target.port
+        super().__init__(f"os2l {target.place}", cursor)
+        if target.name:
+            require_extra("zeroconf", "discovery")
+        self._target = target
+        self._own_port = 0  # of the latest connection
+        self._was_cut_off = False
         self._closed = threading.Event()
         self._guard = threading.Lock()  # the socket is not closed during a write
         self._socket: socket.socket | None = None
         self._sent: Tick | None = None
         self._backlog = Backlog()
-        self._releases = target.release
         self._release_s = NEVER
 
     def start(self) -> None:
@@ -44,7 +51,7 @@ class Os2lOutput(Output):
 
     def configure(self, target: Target, settings: OutputSettings) -> None:
         assert isinstance(target, Os2lTarget)
-        self._releases = target.release
+        self._target = target
 
     def beat(self, tick: Tick, now_s: float) -> None:
         message = {
@@ -56,7 +63,7 @@ class Os2lOutput(Output):
         }
         if self._write(message, now_s):
             self._sent = tick
-            if self._releases:
+            if self._target.release:
                 self._release_s = now_s + tick.period_s / 2
         elif self._socket:
             self.cursor.late_beats += 1
@@ -82,7 +89,12 @@ class Os2lOutput(Output):
         """Send one object at once, or not at all."""
         data = json.dumps(message, separators=(",", ":")).encode()
         with self._guard:
-            if self._socket is None or self._backlog.is_stale(self._socket, now_s):
+            if self._socket is None:
+                return False
+            # The beat that was under way when a break began arrives after it, in this one's place.
+            was_cut_off = self._was_cut_off
+            self._was_cut_off = self._backlog.is_stale(self._socket, now_s)
+            if was_cut_off or self._was_cut_off:
                 return False
             with contextlib.suppress(OSError):
                 if self._socket.send(data) == len(data):
@@ -98,11 +110,10 @@ class Os2lOutput(Output):
     def _stay_connected(self) -> None:
         while not self._closed.is_set():
             try:
-                endpoint = resolve(self._host, self._port)
+                endpoint = self._locate()
                 with socket.socket(endpoint.family) as connection:
-                    connection.settimeout(_CONNECT_TIMEOUT_S)
-                    connection.connect(endpoint.address)
-                    self._use(connection)
+                    self._connect(connection, endpoint)
+                    self._use(connection, endpoint)
                 problem = "the connection was lost"
             except ResolveError as error:
                 problem = str(error)
@@ -112,22 +123,55 @@ class Os2lOutput(Output):
                 self.condition.fail(problem)
             self._closed.wait(RETRY_S)
 
-    def _use(self, connection: socket.socket) -> None:
-        """Offer the connection to `beat` until it ends."""
+    def _locate(self) -> Endpoint:
+        if not self._target.name:
+            return resolve(self._target.host, self._target.port)
+        from beatd.discovery.lookup import locate_os2l
+
+        if (place := locate_os2l(self._target.name, _LOCATE_TIMEOUT_S)) is None:
+            raise ResolveError("no receiver announces that name")
+        return resolve(*place)
+
+    def _connect(self, connection: socket.socket, endpoint: Endpoint) -> None:
+        # Coming from the same port makes a receiver drop what it still has of the last connection.
+        with contextlib.suppress(OSError):
+            connection.bind(("", self._own_port))
+        connection.settimeout(_CONNECT_TIMEOUT_S)
+        connection.connect(endpoint.address)
+        self._own_port = connection.getsockname()[1]
         connection.setblocking(False)
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        set_option = partial(connection.setsockopt, socket.IPPROTO_TCP)
+        set_option(socket.TCP_NODELAY, 1)
         if sys.platform == "linux":
-            connection.setsockopt(
-                socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_LIMIT_MS
-            )
+            set_option(socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_LIMIT_MS)
+            with contextlib.suppress(OSError):
+                set_option(_TCP_RTO_MAX_MS, _LONGEST_RESEND_PAUSE_MS)
+
+    def _use(self, connection: socket.socket, endpoint: Endpoint) -> None:
+        """Offer the connection to `beat` until it ends, or the receiver turns up elsewhere."""
         with self._guard:
             self._socket = connection
             self._sent = None
-        self.condition.recover()
+            self._was_cut_off = False
         with contextlib.suppress(OSError):
             while not self._closed.wait(_READ_PAUSE_S):
-                select.select([connection], [], [])
-                if not connection.recv(65536):
+                if self._is_answering(connection):
+                    self.condition.recover()
+                else:
+                    self.condition.fail("the receiver does not answer")
+                    if self._has_moved(endpoint):
+                        break
+                if select.select([connection], [], [], RETRY_S)[0] and not connection.recv(65536):
                     break
         with self._guard:
             self._socket = None
+
+    def _is_answering(self, connection: socket.socket) -> bool:
+        with self._guard:
+            return not self._backlog.is_stale(connection, time.monotonic())
+
+    def _has_moved(self, endpoint: Endpoint) -> bool:
+        try:
+            return self._locate() != endpoint
+        except OSError:
+            return False

@@ -5,7 +5,7 @@ import logging
 import math
 from dataclasses import dataclass
 
-from beatd.events import Hit, Reading, State
+from beatd.events import CueName, Hit, Reading, State
 from beatd.outputs.schedule.cursor import BeatCursor, Tick
 from beatd.outputs.settings import OutputSettings, Target
 from beatd.settings import SettingError
@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 NEVER = math.inf
 Bands = tuple[list[float], list[float]]  # each subband's level and threshold, 0..1
+# A receiver keeps these cues' values until it gets the next. The other cues are pulses.
+LASTING_CUES: tuple[CueName, ...] = ("energy", "breakdown", "talk")
 
 
 class MissingExtraError(SettingError):
@@ -77,6 +79,7 @@ class Output:
         self.condition = Condition(name)
         self.cursor = cursor
         self.beats = 0
+        self.lasting_cues: dict[CueName, float] = {}  # the latest value sent of each
 
     def start(self) -> None:
         """Begin connecting, in the background."""
@@ -90,6 +93,31 @@ class Output:
 
     def hit(self, hit: Hit, now_s: float) -> None:
         """Send a hit."""
+
+    def cue(self, name: CueName, value: float, now_s: float) -> None:
+        """Pass a cue on, and remember it if it lasts."""
+        self.send_cue(name, value, now_s)
+        if name in LASTING_CUES:
+            self.lasting_cues[name] = value
+
+    def follow(self, reading: Reading, now_s: float) -> None:
+        """Bring the lasting cues in line with the reading, whatever the receiver has missed."""
+        if reading.state is State.NO_INPUT:
+            self.end_cues(now_s)
+            return
+        if reading.breakdown != self.lasting_cues.get("breakdown", 0.0):
+            self.cue("breakdown", float(reading.breakdown), now_s)
+        if reading.talk != self.lasting_cues.get("talk", 0.0):
+            self.cue("talk", float(reading.talk), now_s)
+
+    def end_cues(self, now_s: float) -> None:
+        """Take every lasting cue back to 0."""
+        for name, value in list(self.lasting_cues.items()):
+            if value:
+                self.cue(name, 0.0, now_s)
+
+    def send_cue(self, name: CueName, value: float, now_s: float) -> None:
+        """Send a cue, if the protocol has a form for it."""
 
     def state(self, state: State, now_s: float) -> None:
         """Send a new state."""

@@ -1,7 +1,6 @@
-"""Which outputs the settings ask for."""
+"""Which outputs the settings ask for, and which of the running ones they keep."""
 
-from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,26 +14,39 @@ from beatd.outputs.settings import OutputSettings, Target
 
 
 class Wanted(NamedTuple):
+    connection: Hashable  # an output can change all its other settings while it runs
     target: Target
     build: Callable[[BeatCursor], Output]
 
 
-def wanted_outputs(settings: OutputSettings) -> dict[Hashable, Wanted]:
-    """Keyed by connection: an output whose key survives a reload is kept, and misses nothing."""
-    wanted: dict[Hashable, Wanted] = {}
-    uses: Counter[Hashable] = Counter()
-
-    def add(connection: Hashable, target: Target, build: Callable[[BeatCursor], Output]) -> None:
-        uses[connection] += 1
-        wanted[connection, uses[connection]] = Wanted(target, build)
-
+def wanted_outputs(settings: OutputSettings) -> list[Wanted]:
+    wanted = []
     for osc in settings.osc:
         port = settings.port_of(osc)
-        add(("osc", osc.host, port, osc.interface), osc, partial(OscOutput, osc, port))
+        connection = ("osc", osc.host, port, osc.interface)
+        wanted.append(Wanted(connection, osc, partial(OscOutput, osc, port)))
     for midi in settings.midi:
-        add(("midi", midi.backend, midi.port), midi, partial(MidiOutput, midi))
+        wanted.append(Wanted(("midi", midi.backend, midi.port), midi, partial(MidiOutput, midi)))
     for os2l in settings.os2l:
-        add(("os2l", os2l.host, os2l.port), os2l, partial(Os2lOutput, os2l))
+        wanted.append(Wanted(("os2l", os2l.place), os2l, partial(Os2lOutput, os2l)))
     if settings.link.enabled:
-        add("link", settings.link, LinkOutput)
+        wanted.append(Wanted("link", settings.link, LinkOutput))
     return wanted
+
+
+def kept_outputs(wanted: Sequence[Wanted], running: dict[Output, Wanted]) -> dict[int, Output]:
+    """The running output that goes on as each of `wanted`, by index, and so misses no beat.
+
+    Unchanged targets choose first, since several targets can share a connection.
+    """
+    kept: dict[int, Output] = {}
+    free = dict(running)
+    for must_be_unchanged in (True, False):
+        for index, new in enumerate(wanted):
+            for output, old in free.items():
+                fits = old.target == new.target or not must_be_unchanged
+                if index not in kept and old.connection == new.connection and fits:
+                    kept[index] = output
+                    del free[output]
+                    break
+    return kept

@@ -7,15 +7,15 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
-from beatd.events import Beat, Event, Hit, Reading, State
+from beatd.events import Beat, Cue, CueName, Event, Hit, Reading, State
 from beatd.outputs.output import NEVER, Bands, Output, TargetHealth
-from beatd.outputs.registry import wanted_outputs
+from beatd.outputs.registry import Wanted, kept_outputs, wanted_outputs
 from beatd.outputs.schedule.cursor import BeatCursor
 from beatd.outputs.schedule.timeline import BeatTimeline, TimedBeat
-from beatd.outputs.settings import OutputSettings, Target
+from beatd.outputs.settings import OutputSettings
 
 COAST_S = 2.5  # how long beats go on by forecast when the detector is held up
 STUCK_S = 3.0
@@ -42,6 +42,7 @@ class Snapshot:
     offset_s: float
     muted: bool
     targets: list[TargetHealth]
+    cues_s: dict[CueName, float] = field(default_factory=dict)  # as `Sender.cues_s`
 
 
 class Sender:
@@ -51,12 +52,12 @@ class Sender:
     """
 
     def __init__(self, settings: OutputSettings) -> None:
+        self.cues_s: dict[CueName, float] = {}  # when the latest drop and song came; monotonic
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
         self._alarm: tuple[socket.socket, socket.socket] | None = None  # set while running
         self._timeline = BeatTimeline()
-        self._outputs: dict[Hashable, Output] = {}
-        self._targets: dict[Hashable, Target] = {}
+        self._outputs: dict[Output, Wanted] = {}
         self._offset_s = 0.0
         self._muted = False
         self._reading = Reading()
@@ -70,7 +71,7 @@ class Sender:
 
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        for output in self._outputs.values():
+        for output in self._outputs:
             output.start()
         self._alarm = socket.socketpair()
         self._alarm[1].setblocking(False)
@@ -84,15 +85,14 @@ class Sender:
         try:
             alarm, self._alarm = self._alarm, None
             outputs, self._outputs = self._outputs, {}
-            for output in outputs.values():
-                output.rest()
+            _silence(outputs)
         finally:
             self._lock.release()
         if alarm:
             alarm[1].close()
             self._thread.join(0.1)
             alarm[0].close()
-        for output in outputs.values():
+        for output in outputs:
             output.close()
 
     def is_alive(self) -> bool:
@@ -101,25 +101,23 @@ class Sender:
     def configure(self, settings: OutputSettings) -> None:
         """Change to new settings, the offset among them. If this raises, nothing has changed."""
         wanted = wanted_outputs(settings)
-        added = {
-            key: build(BeatCursor(self._timeline))
-            for key, (_, build) in wanted.items()
-            if key not in self._outputs
+        kept = kept_outputs(wanted, self._outputs)
+        outputs = {
+            kept.get(index) or each.build(BeatCursor(self._timeline)): each
+            for index, each in enumerate(wanted)
         }
-        removed = [output for key, output in self._outputs.items() if key not in wanted]
-        outputs = {key: added.get(key) or self._outputs[key] for key in wanted}
-        for key, output in outputs.items():
+        added = [output for output in outputs if output not in self._outputs]
+        removed = [output for output in self._outputs if output not in outputs]
+        for output, each in outputs.items():
             with self._lock:  # one at a time, so that a beat can get in between
-                output.configure(wanted[key].target, settings)
+                output.configure(each.target, settings)
         if self._alarm:
-            for output in added.values():
+            for output in added:
                 output.start()
         with self._lock:
-            for output in removed:
-                output.rest()
+            _silence(removed)
             self._outputs = outputs
-            self._targets = {key: target for key, (target, _) in wanted.items()}
-            self._streams_bands = any(output.wants_bands for output in outputs.values())
+            self._streams_bands = any(output.wants_bands for output in outputs)
             self._set_timing(settings.timing.offset_s)
         for output in removed:
             output.close()
@@ -129,19 +127,22 @@ class Sender:
             self._set_timing(offset_s)
 
     def set_muted(self, muted: bool) -> None:
-        """Muted targets get state, level and confidence, and nothing that flashes."""
+        """Muted targets get state, level and confidence, and no beat, hit or cue."""
         with self._lock:
             self._muted = muted
             if muted:
-                for output in self._outputs.values():
-                    output.rest()
+                _silence(self._outputs)
 
     @property
     def wants_bands(self) -> bool:
         return self._streams_bands or time.monotonic() - self._snapshot_s < _SNAPSHOT_BANDS_S
 
     def publish(
-        self, events: list[Event], reading: Reading, origin_s: float, bands: Bands | None = None
+        self,
+        events: Sequence[Event | Cue],
+        reading: Reading,
+        origin_s: float,
+        bands: Bands | None = None,
     ) -> None:
         """Hand over one chunk's results. Stream time plus `origin_s` is monotonic time."""
         with self._lock:
@@ -152,18 +153,26 @@ class Sender:
             for event in events:
                 if isinstance(event, Beat):
                     must_wake |= self._upsets_plan(self._timeline.report(event, origin_s), now_s)
-                elif isinstance(event, Hit) and self._alarm and not self._muted:
+                elif isinstance(event, Hit):
                     # Sent from the caller's thread, which saves the hit a hand-over.
-                    for output in self._outputs.values():
+                    for output in self._unmuted_outputs:
                         output.hit(event, now_s)
-                        must_wake |= output.run_timers(now_s) < self._wake_s
+            must_wake |= reading.phrase_index != self._reading.phrase_index
+            # Before the cues, so that a breakdown has ended when its drop arrives.
             self._set_reading(reading, origin_s, now_s)
+            for event in events:
+                if isinstance(event, Cue):
+                    self._take_cue(event, origin_s, now_s)
+            if events:
+                for output in self._unmuted_outputs:
+                    must_wake |= output.run_timers(now_s) < self._wake_s
             if must_wake or self._upsets_plan(self._timeline.forecast, now_s):
                 self._wake()
 
     def health(self) -> list[TargetHealth]:
+        """One for each target, in the order of the settings: OSC, MIDI, OS2L, Link."""
         with self._lock:
-            return [output.health() for output in self._outputs.values()]
+            return [output.health() for output in self._outputs]
 
     def snapshot(self) -> Snapshot:
         """Asking for one also makes `wants_bands` true for a while."""
@@ -176,8 +185,28 @@ class Sender:
                 bands = (self._band_peaks or self._bands[0], self._bands[1])
             self._band_peaks = []
             return Snapshot(
-                now_s, self._reading, next_beat, bands, self._offset_s, self._muted, targets
+                now_s,
+                self._reading,
+                next_beat,
+                bands,
+                self._offset_s,
+                self._muted,
+                targets,
+                self.cues_s,
             )
+
+    @property
+    def _unmuted_outputs(self) -> Iterable[Output]:
+        return self._outputs if self._alarm and not self._muted else ()
+
+    def _take_cue(self, cue: Cue, origin_s: float, now_s: float) -> None:
+        if cue.name == "phrase":
+            self._timeline.report_phrase(cue.time_s, origin_s)
+        elif cue.name not in ("breakdown", "talk"):  # these follow the reading
+            for output in self._unmuted_outputs:
+                output.cue(cue.name, cue.value, now_s)
+            if cue.name != "energy":
+                self.cues_s = {**self.cues_s, cue.name: now_s}  # anew, as it is read with no lock
 
     def _note_bands(self, bands: Bands) -> None:
         # The page looks less often than chunks come, and would miss most drum strokes.
@@ -187,17 +216,19 @@ class Sender:
 
     def _set_timing(self, offset_s: float) -> None:
         self._offset_s = offset_s
-        for key, output in self._outputs.items():
-            output.cursor.wanted_offset_s = offset_s + self._targets[key].offset_s
-            output.cursor.speed = self._targets[key].speed
+        for output, wanted in self._outputs.items():
+            output.cursor.wanted_offset_s = offset_s + wanted.target.offset_s
+            output.cursor.speed = wanted.target.speed
         self._wake()
 
     def _set_reading(self, reading: Reading, origin_s: float, now_s: float) -> None:
         if reading.state != self._reading.state and self._alarm:
-            for output in self._outputs.values():
+            for output in self._outputs:
                 output.state(reading.state, now_s)
+        for output in self._unmuted_outputs:
+            output.follow(reading, now_s)
         self._reading = reading
-        self._timeline.set_forecast(reading.next_beat, origin_s)
+        self._timeline.set_forecast(reading.next_beat, origin_s, reading.phrase_index)
 
     def _upsets_plan(self, beat: TimedBeat | None, now_s: float) -> bool:
         """Whether the thread must plan again. Waking it for every report would cost too much."""
@@ -230,17 +261,19 @@ class Sender:
     def _send_what_is_due(self) -> float:
         """Returns when to be called again."""
         now_s = self._ran_s = time.monotonic()
-        if now_s - self._published_s > COAST_S and self._timeline.forecast:
+        if now_s - self._published_s > COAST_S and self._reading.state != State.NO_INPUT:
             self._set_reading(Reading(), 0.0, now_s)
         self._planned_forecast = self._timeline.forecast
-        outputs = self._outputs.values()
+        outputs = self._outputs
         self._beat_due_s = NEVER
         for output in outputs:
+            opens_phrase = output.cursor.take_phrase(now_s)
             if (tick := output.cursor.take(now_s)) and not self._muted:
                 output.beat(tick, now_s)
                 output.beats += 1
-            if upcoming := output.cursor.upcoming:
-                self._beat_due_s = min(self._beat_due_s, upcoming.time_s)
+            if opens_phrase and not self._muted:
+                output.cue("phrase", 1.0, now_s)
+            self._beat_due_s = min(self._beat_due_s, output.cursor.due_s)
         urgent_s = min([self._beat_due_s, *[output.run_timers(now_s) for output in outputs]])
         wake_s = min(urgent_s, now_s + _LONGEST_SLEEP_S)
         for output in outputs:
@@ -248,6 +281,12 @@ class Sender:
                 break
             wake_s = min(wake_s, output.run_streams(now_s, self._reading, self._bands, self._muted))
         return wake_s
+
+
+def _silence(outputs: Iterable[Output]) -> None:
+    for output in outputs:
+        output.end_cues(time.monotonic())
+        output.rest()
 
 
 def _ask_for_realtime_priority() -> None:

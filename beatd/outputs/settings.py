@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, get_args
 
 from beatd.outputs.net.resolve import as_ip
 from beatd.outputs.osc.profile import Profile, built_in_profiles, check_variables
@@ -11,10 +11,26 @@ from beatd.outputs.osc.template import Value
 from beatd.settings import SettingError, Settings, bounded, suggestion
 
 Speed = Literal["normal", "half", "double"]
+MidiEvent = Literal[
+    "beat",
+    "bar",
+    "hit/low",
+    "hit/mid",
+    "hit/high",
+    "phrase",
+    "drop",
+    "song",
+    "breakdown",
+    "talk",
+    "energy",
+]
 
 MAX_OFFSET_S = 1.0
 MAX_TARGETS = 64
 MAX_PROFILES = 64
+_MAX_NOTE = 127
+_MAX_CONTROLLER = 119  # those above are commands, such as All Notes Off
+_MAX_ANNOUNCED_NAME_BYTES = 63
 
 _HOST_NAME = re.compile(r"(?=.{1,253}$)(?![0-9.]+$)([\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)
 _HOST_AND_PORT = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<host>[^:\[\]]*))(?::(?P<port>[0-9]{1,5}))?")
@@ -66,13 +82,34 @@ class OscTarget(NetworkTarget):
 class Os2lTarget(NetworkTarget):
     port: int = bounded(9996, 1, 65535)
     release: bool = False  # for QLC+ 4, whose cue lists need a 0 between beats
+    name: str = ""  # as announced by DNS-SD; it takes the place of host and port
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # Not isprintable: Macs put a no-break space in their names.
+        has_controls = re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", self.name)
+        if has_controls or len(self.name.encode()) > _MAX_ANNOUNCED_NAME_BYTES:
+            raise SettingError(
+                "name",
+                f"must be a receiver's announced name, of at most {_MAX_ANNOUNCED_NAME_BYTES} "
+                f"bytes and with no control characters, not {self.name!r}",
+            )
+
+    @property
+    def place(self) -> str:
+        return f'"{self.name}"' if self.name else join_host_port(self.host, self.port)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MidiTarget(Target):
     port: str = ""  # part of the port's name
     backend: Literal["alsa", "jack"] = "alsa"
+    clock: bool = True
     start_stop: bool = True
+    channel: int = bounded(1, 1, 16)
+    notes: dict[str, int] = field(default_factory=dict)  # by event
+    controllers: dict[str, int] = field(default_factory=dict)
+    hold_s: float = bounded(0.05, 0, 5)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,6 +117,27 @@ class MidiTarget(Target):
             raise SettingError(
                 "port", "must be part of a MIDI port's name; `aconnect -o` lists them"
             )
+        _check_midi_numbers("notes", self.notes, _MAX_NOTE)
+        _check_midi_numbers("controllers", self.controllers, _MAX_CONTROLLER)
+        if "energy" in self.notes:
+            raise SettingError("notes", "energy is a level, so it belongs in controllers")
+        if not (self.clock or self.notes or self.controllers):
+            raise SettingError("clock", "is off, so the target needs notes or controllers")
+
+
+def _check_midi_numbers(key: str, numbers: object, highest: int) -> None:
+    if not isinstance(numbers, dict):
+        raise SettingError(key, f"must be a table such as {{ beat = 60 }}, not {numbers!r}")
+    events = get_args(MidiEvent)
+    for event, number in numbers.items():
+        if event not in events:
+            raise SettingError(key, f"unknown event {event!r}; {suggestion(event, events)}")
+        if type(number) is not int or not 0 <= number <= highest:
+            raise SettingError(
+                key, f"{event} must be a whole number from 0 to {highest}, not {number!r}"
+            )
+        if list(numbers.values()).count(number) > 1:
+            raise SettingError(key, f"{number} is given to two events, which would cut each other")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from beatd.outputs.midi.midi_output import CLOCK
+from beatd.outputs.midi.midi_clock import CLOCK
 from beatd.outputs.osc.profile import built_in_profiles
 from tests.control.phone import phone
 from tests.outputs import jack

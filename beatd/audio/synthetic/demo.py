@@ -1,5 +1,6 @@
-"""The built-in piece: eight bars of house, synthesised once and looped without a seam.
+"""The built-in piece: sixteen bars of house and a breakdown of eight, synthesised once and looped.
 
+The return to the start is the drop.
 Beat n falls on frame `n * BEAT_FRAMES`, and frame 0 is a downbeat.
 """
 
@@ -16,7 +17,7 @@ from beatd.audio.source import CHUNK_FRAMES, Chunk, Samples, paced
 RATE_HZ = 44_100
 BPM = 126.0
 BEAT_FRAMES = round(RATE_HZ * 60 / BPM)  # exactly 21000
-BARS = 8
+BARS = 8  # of the groove
 _STEP_FRAMES = BEAT_FRAMES // 4
 
 _Sound = NDArray[np.float64]
@@ -31,50 +32,80 @@ class DemoSource:
     name = f"the demo piece, {BPM:g} BPM"
 
     def __init__(self) -> None:
-        self._loop = render()
+        self._sections = sections()
 
     def stream(self, stop: threading.Event) -> Iterator[Chunk]:
-        return paced(looped(self._loop), RATE_HZ, stop)
+        return paced(looped(*self._sections), RATE_HZ, stop)
 
 
-def looped(loop: Samples) -> Iterator[Samples]:
-    """Cut an endless repetition of `loop` into chunks."""
-    for frame in itertools.count(0, CHUNK_FRAMES):
-        start = frame % len(loop)
-        block = loop[start : start + CHUNK_FRAMES]
-        missing = CHUNK_FRAMES - len(block)
-        yield np.concatenate([block, loop[:missing]]) if missing else block
+def looped(*loops: Samples) -> Iterator[Samples]:
+    """Cut an endless repetition of `loops`, one after the other, into chunks."""
+    rest = loops[0][:0]
+    for loop in itertools.cycle(loops):
+        start = CHUNK_FRAMES - len(rest)
+        yield np.concatenate([rest, loop[:start]])
+        while start + CHUNK_FRAMES <= len(loop):
+            yield loop[start : start + CHUNK_FRAMES]
+            start += CHUNK_FRAMES
+        rest = loop[start:]
+
+
+def sections() -> list[Samples]:
+    """The piece in mono. Sections that repeat share their memory."""
+    groove, breakdown = render(), _render_breakdown()
+    return [groove, groove, breakdown, breakdown]
 
 
 def render() -> Samples:
-    """One turn of the loop, in mono."""
-    mix = np.zeros(BARS * 16 * _STEP_FRAMES, np.float32)
-
-    def play(sound: _Sound, bar: int, steps: tuple[int, ...], gain: float) -> None:
-        for step in steps:
-            start = (bar * 16 + step) * _STEP_FRAMES
-            fitting = min(len(sound), len(mix) - start)
-            mix[start : start + fitting] += gain * sound[:fitting]
-            mix[: len(sound) - fitting] += gain * sound[fitting:]
-
+    """One turn of the groove, in mono."""
+    mix = _Mix(BARS)
     kick, clap = _kick(), _clap()
     closed_hat, open_hat = _cymbal(0.06, 0.012), _cymbal(0.2, 0.045)
     for bar in range(BARS):
-        play(kick, bar, (0, 4, 8, 12), 0.55)
-        play(clap, bar, (4, 12), 0.25)
-        play(open_hat, bar, (2, 6, 10, 14), 0.06)
-        play(closed_hat, bar, (0, 3, 4, 7, 8, 11, 12, 15), 0.035)
+        mix.play(kick, bar, (0, 4, 8, 12), 0.55)
+        mix.play(clap, bar, (4, 12), 0.25)
+        mix.play(open_hat, bar, (2, 6, 10, 14), 0.06)
+        mix.play(closed_hat, bar, (0, 3, 4, 7, 8, 11, 12, 15), 0.035)
     for first_bar, (root, chord) in enumerate(_HARMONY):
-        bass, stab, pad = _pluck((root + 12,), 0.2, 6), _pluck(chord, 0.3, 8), _pad(root, chord)
+        bass, stab = _pluck((root + 12,), 0.2, 6), _pluck(chord, 0.3, 8)
+        pad = _pad((root + 12, *chord))
         for bar in range(first_bar, BARS, len(_HARMONY)):
-            play(bass, bar, (2, 6, 10, 14), 0.14)
-            play(stab, bar, (0,), 0.07)
-            play(stab, bar, (6, 11), 0.035)
-            play(pad, bar, (0,), 0.035)
-    play(_cymbal(1.6, 0.4), 0, (0,), 0.07)
-    play(clap, BARS - 1, (14, 15), 0.12)
-    mix *= 0.8 / max(mix.max(), -mix.min())
-    return mix.reshape(-1, 1)
+            mix.play(bass, bar, (2, 6, 10, 14), 0.14)
+            mix.play(stab, bar, (0,), 0.07)
+            mix.play(stab, bar, (6, 11), 0.035)
+            mix.play(pad, bar, (0,), 0.035)
+    mix.play(_cymbal(1.6, 0.4), 0, (0,), 0.07)
+    mix.play(clap, BARS - 1, (14, 15), 0.12)
+    return mix.scaled_to(0.8)
+
+
+def _render_breakdown() -> Samples:
+    """One turn of the chords with no bass and no drums. Bells keep the beat."""
+    mix = _Mix(len(_HARMONY))
+    for bar, (_, chord) in enumerate(_HARMONY):
+        mix.play(_pad(chord), bar, (0,), 0.035)
+        mix.play(_pluck(chord, 0.3, 8), bar, (0,), 0.05)
+        for beat, note in enumerate((chord[0] + 12, *reversed(chord))):
+            mix.play(_pluck((note + 12,), 0.3, 8), bar, (4 * beat,), 0.06)
+    return mix.scaled_to(0.35)
+
+
+class _Mix:
+    """Bars of sixteen steps, in which a sound that passes the end goes on at the start."""
+
+    def __init__(self, bars: int) -> None:
+        self._samples = np.zeros(bars * 16 * _STEP_FRAMES, np.float32)
+
+    def play(self, sound: _Sound, bar: int, steps: tuple[int, ...], gain: float) -> None:
+        for step in steps:
+            start = (bar * 16 + step) * _STEP_FRAMES
+            fitting = min(len(sound), len(self._samples) - start)
+            self._samples[start : start + fitting] += gain * sound[:fitting]
+            self._samples[: len(sound) - fitting] += gain * sound[fitting:]
+
+    def scaled_to(self, peak: float) -> Samples:
+        self._samples *= peak / max(self._samples.max(), -self._samples.min())
+        return self._samples.reshape(-1, 1)
 
 
 def _times_s(duration_s: float) -> _Sound:
@@ -132,6 +163,6 @@ def _pluck(notes: tuple[int, ...], duration_s: float, harmonics: int) -> _Sound:
     return _saws(notes, times_s, harmonics) * _envelope(times_s, 0.006, duration_s / 2)
 
 
-def _pad(root: int, chord: tuple[int, ...]) -> _Sound:
+def _pad(notes: tuple[int, ...]) -> _Sound:
     times_s = _times_s(4 * 60 / BPM)
-    return _saws((root + 12, *chord), times_s, 4) * _envelope(times_s, 0.02, 2.0)
+    return _saws(notes, times_s, 4) * _envelope(times_s, 0.02, 2.0)

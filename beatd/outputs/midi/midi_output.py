@@ -1,26 +1,22 @@
-"""MIDI clock: 24 pulses a beat, Start before a downbeat, and Stop when the beats end."""
+"""A MIDI target: clock, notes and controllers on one port."""
 
+from beatd.events import CueName, Hit
+from beatd.outputs.midi.midi_clock import MidiClock
+from beatd.outputs.midi.midi_keys import MidiKeys
 from beatd.outputs.midi.midi_port import MidiPort
-from beatd.outputs.output import NEVER, Output
+from beatd.outputs.output import LASTING_CUES, Output
 from beatd.outputs.schedule.cursor import BeatCursor, Tick
 from beatd.outputs.settings import MidiTarget, OutputSettings, Target
 
-PULSES_PER_BEAT = 24
-CLOCK, START, STOP = 0xF8, 0xFA, 0xFC
-
 
 class MidiOutput(Output):
-    """A receiver finds its place by counting pulses, so every beat gets all 24."""
-
     def __init__(self, target: MidiTarget, cursor: BeatCursor) -> None:
         super().__init__(f"midi {target.port}", cursor)
+        self._target = target
         self._port = MidiPort(target, self.condition)
-        self._start_stop = target.start_stop
-        self._tick: Tick | None = None
-        self._pulses_left = 0
-        self._pulse_s = 0.0  # when the latest pulse was due
-        self._playing = False
-        self._in_step = False  # the receiver's bars are ours
+        self._clock = MidiClock(cursor, self._port.send)
+        self._clock.start_stop = target.start_stop
+        self._keys = MidiKeys(target, self._port.send)
         self._openings = 0
 
     def start(self) -> None:
@@ -28,43 +24,42 @@ class MidiOutput(Output):
 
     def configure(self, target: Target, settings: OutputSettings) -> None:
         assert isinstance(target, MidiTarget)
-        self._start_stop = target.start_stop
+        if target == self._target:
+            return
+        self._target = target
+        self._clock.start_stop = target.start_stop
+        if not target.clock:
+            self._clock.rest()
+        self._keys.rest()
+        self._keys = MidiKeys(target, self._port.send)
+        self._hold_lasting_cues()
 
     def beat(self, tick: Tick, now_s: float) -> None:
-        if tick.follows(self._tick) and self._openings == self._port.openings:
-            while self._pulses_left:  # the beat has come early
-                self._pulse()
+        self._greet_new_receiver()
+        if self._target.clock:
+            self._clock.beat(tick, now_s)
+        self._keys.pulse("beat", 1.0, now_s)
+        if tick.place == 1:
+            self._keys.pulse("bar", 1.0, now_s)
+
+    def hit(self, hit: Hit, now_s: float) -> None:
+        self._greet_new_receiver()
+        self._keys.pulse(f"hit/{hit.group}", hit.strength, now_s)
+
+    def send_cue(self, name: CueName, value: float, now_s: float) -> None:
+        self._greet_new_receiver()
+        if name in LASTING_CUES:
+            self._keys.hold(name, value)
         else:
-            self._in_step = False
-        self._openings = self._port.openings
-        self._tick = tick
-        self._pulse_s = tick.time_s
-        self._pulses_left = PULSES_PER_BEAT
-        self._pulse()
+            self._keys.pulse(name, value, now_s)
 
     def run_timers(self, now_s: float) -> float:
-        if (tick := self._tick) is None:
-            return NEVER
-        upcoming = self.cursor.upcoming
-        goes_on = upcoming is not None and upcoming.time_s < tick.time_s + 2.5 * tick.period_s
-        end_s = upcoming.time_s if upcoming and goes_on else tick.time_s + tick.period_s
-        if not goes_on and now_s >= end_s:
-            self.rest()
-            return NEVER
-        while self._pulses_left:
-            # The rest are spread evenly up to the next beat, wherever that has moved.
-            due_s = self._pulse_s + (end_s - self._pulse_s) / (self._pulses_left + 1)
-            if due_s > now_s:
-                return due_s
-            self._pulse()
-            # After a hold-up, spread the backlog too, instead of sending it in a burst.
-            self._pulse_s = due_s if now_s - due_s < tick.period_s / PULSES_PER_BEAT else now_s
-        return NEVER if goes_on else end_s
+        self._greet_new_receiver()
+        return min(self._clock.run_timers(now_s), self._keys.run_timers(now_s))
 
     def rest(self) -> None:
-        self._stop()
-        self._tick = None
-        self._pulses_left = 0
+        self._clock.rest()
+        self._keys.rest()
 
     def close(self) -> None:
         self._port.close()
@@ -72,18 +67,14 @@ class MidiOutput(Output):
     def note(self) -> str:
         return self._port.name
 
-    def _pulse(self) -> None:
-        self._port.send(CLOCK)
-        self._pulses_left -= 1
-        if self._pulses_left or self._in_step or not self._start_stop:
-            return
-        # A receiver takes the first pulse after Start as its downbeat.
-        if self._tick and self._tick.place == self._tick.beats_per_bar and self.cursor.upcoming:
-            self._stop()
-            self._port.send(START)
-            self._playing = self._in_step = True
+    def _greet_new_receiver(self) -> None:
+        """A port that has just opened may have been unplugged with a note on."""
+        if self._openings != self._port.openings:
+            self._openings = self._port.openings
+            self._clock.lose_step()
+            self._keys.reset()
+            self._hold_lasting_cues()
 
-    def _stop(self) -> None:
-        if self._playing:
-            self._port.send(STOP)
-        self._playing = self._in_step = False
+    def _hold_lasting_cues(self) -> None:
+        for name, value in self.lasting_cues.items():
+            self._keys.hold(name, value)

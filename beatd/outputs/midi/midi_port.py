@@ -11,6 +11,17 @@ from beatd.outputs.output import Condition, require_extra
 from beatd.outputs.settings import MidiTarget
 
 RESTART_S = 2.0
+_CHILD = [sys.executable, "-P", str(Path(__file__).with_name("midi_child.py"))]
+_LISTING_LIMIT_S = 5.0
+
+
+def list_ports(backend: str) -> list[str]:
+    """The names of the ports that can be sent to now; none if MIDI does not work here."""
+    try:
+        listing = subprocess.run([*_CHILD, backend], capture_output=True, timeout=_LISTING_LIMIT_S)
+    except (OSError, subprocess.TimeoutExpired):
+        return []
+    return listing.stdout.decode(errors="replace").splitlines()
 
 
 class MidiPort:
@@ -18,8 +29,7 @@ class MidiPort:
 
     def __init__(self, target: MidiTarget, condition: Condition) -> None:
         require_extra("rtmidi", "midi")
-        child = str(Path(__file__).with_name("midi_child.py"))
-        self._command = [sys.executable, "-P", child, target.backend, target.port]
+        self._command = [*_CHILD, target.backend, target.port]
         self._condition = condition
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._keep_running, name="midi", daemon=True)
@@ -37,11 +47,11 @@ class MidiPort:
             if self._line:
                 self._line.shutdown(socket.SHUT_RDWR)
 
-    def send(self, status_byte: int) -> None:
+    def send(self, *message: int) -> None:
         with self._guard:
             if self._line and self.name:
                 try:
-                    self._line.send(bytes([status_byte]), socket.MSG_DONTWAIT)
+                    self._line.send(bytes(message), socket.MSG_DONTWAIT)
                 except OSError:  # the child has died, or is stuck and will be replaced
                     with contextlib.suppress(OSError):
                         self._line.shutdown(socket.SHUT_RDWR)
@@ -82,8 +92,8 @@ class MidiPort:
 
     def _note(self, kind: str, text: str) -> None:
         if kind == "open":
-            self.openings += 1
             self.name = text
+            self.openings += 1  # last, so that whoever sees it can send
             self._condition.recover()
         else:
             self.name = ""

@@ -1,14 +1,17 @@
 """An OSC target: events go in, and its profile's messages go out."""
 
+import time
 from dataclasses import dataclass
+from functools import partial
 
-from beatd.events import Hit, Reading, State
-from beatd.outputs.net.udp import UdpDestination
+from beatd.events import CueName, Hit, Reading, State
+from beatd.outputs.net.udp import CALM_S, UdpDestination
 from beatd.outputs.osc.profile import EVENT_FIELDS, EventName, Message, Profile, Renderer
 from beatd.outputs.osc.template import Fields
 from beatd.outputs.osc.wire import encode
 from beatd.outputs.output import NEVER, Bands, Output
 from beatd.outputs.schedule.cursor import BeatCursor, Tick
+from beatd.outputs.schedule.steps import BeatSteps
 from beatd.outputs.settings import OscTarget, OutputSettings, Target, join_host_port
 
 STATUS_HZ = 4.0
@@ -19,6 +22,7 @@ _RATE_SLACK = 0.97
 # These may go out early, with a beat or a release, which saves waking up for them alone.
 _EARLY_S: dict[EventName, float] = {"state": 0.15, "status": 0.15}
 _HIT_EVENTS: dict[str, EventName] = {"low": "hit/low", "mid": "hit/mid", "high": "hit/high"}
+_END_EVENTS: dict[CueName, EventName] = {"breakdown": "breakdown/end", "talk": "talk/end"}
 
 
 def level_share(level_dbfs: float) -> float:
@@ -53,6 +57,10 @@ class OscOutput(Output):
         self._destination = UdpDestination(target.host, port, target.interface, self.condition)
         self._profile: Profile | None = None
         self._rules: dict[EventName, list[_Rule]] = {}
+        self._step_rules: dict[int, list[_Rule]] = {}  # by the number of steps in a beat
+        self._steps: dict[int, BeatSteps] = {}
+        self._changed_s: dict[CueName, float] = {}  # when a breakdown or talk last began or ended
+        self._unsure: set[CueName] = set()  # those changes that a fault may have swallowed
         self._turns = dict.fromkeys(EVENT_FIELDS, 0)
         self._pressed: dict[str, tuple[float, bytes]] = {}  # by address: when and how to release
         self._stream_hz: dict[EventName, float] = {}
@@ -66,11 +74,8 @@ class OscOutput(Output):
         prefix = "" if target.profile == "default" else f"{target.profile}@"
         self.condition.name = f"osc {prefix}{join_host_port(target.host, self._port)}"
         if (profile := settings.profile_of(target)) != self._profile:
-            self._profile = profile
-            self._rules = {}
-            for message in profile.messages:
-                rule = _Rule(message, Renderer(message, profile.vars), {})
-                self._rules.setdefault(message.event, []).append(rule)
+            self.end_cues(time.monotonic())  # while their addresses are still known
+            self._take_profile(profile)
         rates_hz: dict[EventName, float] = {
             "state": STATE_HZ,
             "status": STATUS_HZ,
@@ -83,30 +88,34 @@ class OscOutput(Output):
         self.wants_bands = "band" in self._stream_hz
 
     def beat(self, tick: Tick, now_s: float) -> None:
-        bpm = tick.bpm
-        while self._profile and 0 < self._profile.max_bpm < bpm:
-            bpm /= 2
-        bar = tick.position // tick.beats_per_bar
-        fields = {
-            "bpm": bpm,
-            "count": tick.place,
-            "beat": tick.position + 1,
-            "bar": bar + 1,
-            "confidence": tick.confidence,
-        }
+        for steps in self._steps.values():
+            steps.finish(tick, now_s)
+        fields = self._beat_fields(tick)
         self._send("beat", fields, tick.position, now_s)
         if tick.place == 1:
-            self._send("bar", fields, bar, now_s)
+            self._send("bar", fields, tick.position // tick.beats_per_bar, now_s)
+        for steps in self._steps.values():
+            steps.begin(tick, now_s)
 
     def hit(self, hit: Hit, now_s: float) -> None:
         event = _HIT_EVENTS[hit.group]
         self._send(event, {"strength": hit.strength}, self._take_turn(event), now_s)
+
+    def send_cue(self, name: CueName, value: float, now_s: float) -> None:
+        event: EventName = name
+        if name in _END_EVENTS:
+            self._changed_s[name] = now_s
+            event = name if value else _END_EVENTS[name]
+        fields = {"energy": value} if name == "energy" else {}
+        self._send(event, fields, self._take_turn(event), now_s)
 
     def state(self, state: State, now_s: float) -> None:
         self._send("state", {"state": state.value}, 0, now_s)
 
     def run_timers(self, now_s: float) -> float:
         next_s = NEVER
+        for steps in self._steps.values():
+            next_s = min(next_s, steps.run(now_s))
         for address, (due_s, _) in list(self._pressed.items()):
             if due_s <= now_s:
                 self._release(address)
@@ -118,6 +127,7 @@ class OscOutput(Output):
         self, now_s: float, reading: Reading, bands: Bands | None, muted: bool
     ) -> float:
         self._destination.check_lookup(now_s)
+        self._repeat_unsure_cues(now_s)
         next_s = NEVER
         for event, rate_hz in self._stream_hz.items():
             due_s = self._stream_due_s[event]
@@ -131,11 +141,50 @@ class OscOutput(Output):
         return next_s
 
     def rest(self) -> None:
+        for steps in self._steps.values():
+            steps.stop()
         for address in list(self._pressed):
             self._release(address)
 
     def close(self) -> None:
         self._destination.close()
+
+    def _take_profile(self, profile: Profile) -> None:
+        self._profile = profile
+        self._rules, self._step_rules = {}, {}
+        for message in profile.messages:
+            rule = _Rule(message, Renderer(message, profile.vars), {})
+            if message.steps > 1:
+                self._step_rules.setdefault(message.steps, []).append(rule)
+            else:
+                self._rules.setdefault(message.event, []).append(rule)
+        self._steps = {
+            count: self._steps.get(count)
+            or BeatSteps(count, self.cursor, partial(self._send_step, count))
+            for count in self._step_rules
+        }
+
+    def _beat_fields(self, tick: Tick) -> Fields:
+        bpm = tick.bpm
+        while self._profile and 0 < self._profile.max_bpm < bpm:
+            bpm /= 2
+        return {
+            "bpm": bpm,
+            "count": tick.place,
+            "beat": tick.position + 1,
+            "bar": tick.position // tick.beats_per_bar + 1,
+            "confidence": tick.confidence,
+        }
+
+    def _repeat_unsure_cues(self, now_s: float) -> None:
+        """Nothing else would tell a receiver that a breakdown ended while it was cut off."""
+        if self.condition.problem:
+            # A fault shows some seconds after it has begun.
+            self._unsure |= {n for n, at_s in self._changed_s.items() if at_s > now_s - CALM_S}
+            return
+        while self._unsure:
+            name = self._unsure.pop()
+            self.send_cue(name, self.lasting_cues[name], now_s)
 
     def _stream(
         self, event: EventName, now_s: float, reading: Reading, bands: Bands | None, muted: bool
@@ -162,20 +211,29 @@ class OscOutput(Output):
         self, event: EventName, fields: Fields, turn: int, now_s: float, band: int = 0
     ) -> None:
         for rule in self._rules.get(event, ()):
-            message = rule.message
-            if turn % message.every:
-                continue
-            address, value = rule.renderer.render(fields)
-            datagram = encode(address, value)
-            if not rule.admits(datagram, band, now_s):
-                continue
-            self._release(address)  # a receiver needs the release to see the next press
-            self._destination.send(datagram)
-            if message.release is not None:
-                release = encode(address, rule.renderer.typed(message.release))
-                self._pressed[address] = (now_s + message.hold_s, release)
-                if not message.hold_s:
-                    self._release(address)
+            if turn % int(rule.message.every) == 0:
+                self._apply(rule, fields, now_s, rule.message.hold_s, band)
+
+    def _send_step(self, count: int, tick: Tick, step: int, now_s: float) -> None:
+        fields = {**self._beat_fields(tick), "step": step}
+        for rule in self._step_rules[count]:
+            # A receiver that looks only now and then must see the release between two steps.
+            self._apply(rule, fields, now_s, min(rule.message.hold_s, tick.period_s / count / 2))
+
+    def _apply(
+        self, rule: _Rule, fields: Fields, now_s: float, hold_s: float, band: int = 0
+    ) -> None:
+        address, value = rule.renderer.render(fields)
+        datagram = encode(address, value)
+        if not rule.admits(datagram, band, now_s):
+            return
+        self._release(address)  # a receiver needs the release to see the next press
+        self._destination.send(datagram, even_if_late=rule.message.event in _END_EVENTS.values())
+        if rule.message.release is not None:
+            release = encode(address, rule.renderer.typed(rule.message.release))
+            self._pressed[address] = (now_s + hold_s, release)
+            if not hold_s:
+                self._release(address)
 
     def _release(self, address: str) -> None:
         if pressed := self._pressed.pop(address, None):

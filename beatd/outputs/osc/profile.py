@@ -11,14 +11,42 @@ from beatd.outputs.osc.template import Fields, Template, TemplateError, Value
 from beatd.settings import SettingError, Settings, bounded, suggestion
 
 EventName = Literal[
-    "beat", "bar", "hit/low", "hit/mid", "hit/high", "state", "status", "phase", "band"
+    "beat",
+    "bar",
+    "hit/low",
+    "hit/mid",
+    "hit/high",
+    "state",
+    "status",
+    "phase",
+    "band",
+    "energy",
+    "phrase",
+    "drop",
+    "song",
+    "breakdown",
+    "breakdown/end",
+    "talk",
+    "talk/end",
 ]
 
 MAX_MESSAGES = 64
+MAX_EVERY = 256
+MAX_STEPS = 16  # in a beat
 MAX_NUMBER = 1e9  # fits both of OSC's 32-bit types
 
 _BEAT_FIELDS: Fields = {"bpm": 120.0, "count": 1, "beat": 1, "bar": 1, "confidence": 1.0}
 _HIT_FIELDS: Fields = {"strength": 1.0}
+_CUE_FIELDS: dict[EventName, Fields] = {
+    "energy": {"energy": 0.5},
+    "phrase": {},
+    "drop": {},
+    "song": {},
+    "breakdown": {},
+    "breakdown/end": {},
+    "talk": {},
+    "talk/end": {},
+}
 # The fields that each event offers to templates, with a value of the right kind.
 EVENT_FIELDS: dict[EventName, Fields] = {
     "beat": _BEAT_FIELDS,
@@ -30,7 +58,10 @@ EVENT_FIELDS: dict[EventName, Fields] = {
     "status": {"level": 1.0, "confidence": 1.0},
     "phase": {"phase": 0.5},
     "band": {"band": 1, "level": 1.0},
+    **_CUE_FIELDS,
 }
+# Configs may have variables named `energy` and `step`, which those fields hide where they apply.
+_RESERVED_NAMES = {name for fields in EVENT_FIELDS.values() for name in fields} - {"energy"}
 
 # '#' is allowed, though OSC reserves it, because Eos ends its commands with one.
 _ADDRESS = re.compile(r"/[!-~]+")
@@ -52,7 +83,7 @@ class Message(Settings):
     exponent: float = bounded(1.0, 0.1, 10)  # bends that mapping
     release: float | None = None  # sent `hold_s` after the value
     hold_s: float = bounded(0.05, 0, 5)
-    every: int = bounded(1, 1, 256)
+    every: int | float | str = 1  # every Nth event, or a part of a beat: 0.25 or "1/3"
     max_hz: float = bounded(0.0, 0, 100)  # 0 is no limit
     repeat_s: float = bounded(0.0, 0, 3600)  # an unchanged message waits this long
 
@@ -66,11 +97,33 @@ class Message(Settings):
         for key in ("release", "in_range"):
             if getattr(self, key) is not None and not is_numeric:
                 raise SettingError(key, 'needs type "float" or "int"')
+        self._check_every()
         self._check_range("out_range")
         if self.in_range is not None:
             self._check_range("in_range")
         elif self.out_range != (0, 1) or self.exponent != 1:
             raise SettingError("in_range", "must be given with out_range or exponent")
+
+    @property
+    def steps(self) -> int:
+        """How many times it goes out in a beat. 1 also if `every` is not a part of a beat."""
+        for count in range(2, MAX_STEPS + 1):
+            # A third cannot be written exactly, so 0.33 will do.
+            is_near = isinstance(self.every, float) and abs(self.every * count - 1) < 0.015
+            if is_near or self.every == f"1/{count}":
+                return count
+        return 1
+
+    def _check_every(self) -> None:
+        if self.steps > 1:
+            if self.event != "beat":
+                raise SettingError("every", 'a part of a beat needs event = "beat"')
+        elif type(self.every) is not int or not 1 <= self.every <= MAX_EVERY:
+            raise SettingError(
+                "every",
+                f"must be a whole number between 1 and {MAX_EVERY}, or a part of a beat from "
+                f'"1/2" to "1/{MAX_STEPS}", not {self.every!r}',
+            )
 
     def _check_range(self, key: str) -> None:
         ends = getattr(self, key)
@@ -87,11 +140,14 @@ class Renderer:
         self._message = message
         self._variables = variables
         examples = {**variables, **EVENT_FIELDS[message.event]}
+        if message.steps > 1:
+            examples["step"] = 1
         self._address = _template("address", message.address, examples)
         if not _ADDRESS.fullmatch(address := self._address.render(examples)):
             raise SettingError(
                 "address", f"must start with / and be ASCII without spaces, not {address!r}"
             )
+        self.example_address = address
         self._text: Template | None = None
         self._number_field: str | None = None
         if message.type == "string":
@@ -136,6 +192,7 @@ class Profile(Settings):
     port: int = bounded(0, 0, 65535)  # for targets that give none
     max_bpm: float = bounded(0.0, 0, 1000)  # a faster {bpm} is halved; 0 is no limit
     vars: dict[str, Value] = field(default_factory=dict)
+    instructions: tuple[str, ...] = ()  # what to switch on in the receiver, for the set-up view
     messages: tuple[Message, ...] = ()
 
     def __post_init__(self) -> None:
@@ -146,8 +203,13 @@ class Profile(Settings):
             raise SettingError("extends", f"unknown built-in profile {self.extends!r}; {hint}")
         if not self.messages and not self.extends:
             raise SettingError("messages", "a profile needs at least one message")
-        if len(self.messages) > MAX_MESSAGES:
+        # Without the cues, so that a built-in profile's cues take no room from one that extends it.
+        if sum(message.event not in _CUE_FIELDS for message in self.messages) > MAX_MESSAGES:
             raise SettingError("messages", f"a profile takes at most {MAX_MESSAGES} messages")
+        if sum(message.event in _CUE_FIELDS for message in self.messages) > MAX_MESSAGES:
+            raise SettingError("messages", f"a profile takes at most {MAX_MESSAGES} cue messages")
+        if not all(isinstance(line, str) for line in self.instructions):
+            raise SettingError("instructions", "must be a list of lines of text, each in quotes")
         inherited = built_in_profiles()[self.extends].vars if self.extends else {}
         for number, message in enumerate(self.messages, 1):
             try:
@@ -157,31 +219,40 @@ class Profile(Settings):
 
     def flattened(self, variables: Fields) -> "Profile":
         """This profile joined to the one it extends, with a target's variables filled in."""
-        joined = self
-        if self.extends:
-            base = built_in_profiles()[self.extends]
-            joined = Profile(
-                port=self.port or base.port,
-                max_bpm=self.max_bpm or base.max_bpm,
-                vars=base.vars | self.vars,
-                messages=base.messages + self.messages,
-            )
+        base = built_in_profiles()[self.extends] if self.extends else None
+        defaults = base.vars | self.vars if base else self.vars
         for name, value in variables.items():
-            if name not in joined.vars:
-                hint = suggestion(name, joined.vars) if joined.vars else "this profile has none"
+            if name not in defaults:
+                hint = suggestion(name, defaults) if defaults else "this profile has none"
                 raise SettingError("vars", f"unknown variable {name!r}; {hint}")
-            if isinstance(value, str) != isinstance(joined.vars[name], str):
-                raise SettingError("vars", f"{name} must be like {joined.vars[name]!r}")
-        return replace(joined, vars={**joined.vars, **variables}) if variables else joined
+            if isinstance(value, str) != isinstance(defaults[name], str):
+                raise SettingError("vars", f"{name} must be like {defaults[name]!r}")
+        values = {**defaults, **variables}
+        if base is None:
+            return replace(self, vars=values) if variables else self
+        # Whatever the desk has behind an address of the user's own must not start to get a cue.
+        taken = {Renderer(message, values).example_address for message in self.messages}
+        inherited = tuple(
+            message
+            for message in base.messages
+            if message.event not in _CUE_FIELDS or message.address not in taken
+        )
+        return Profile(
+            port=self.port or base.port,
+            max_bpm=self.max_bpm or base.max_bpm,
+            vars=values,
+            instructions=self.instructions or base.instructions,
+            messages=inherited + self.messages,
+        )
 
 
 @functools.cache
 def built_in_profiles() -> dict[str, Profile]:
     tables = tomllib.loads(Path(__file__).with_name("profiles.toml").read_text(encoding="utf-8"))
-    return {
-        name: Profile(**table | {"messages": tuple(Message(**row) for row in table["messages"])})
-        for name, table in tables.items()
-    }
+    for table in tables.values():
+        table["instructions"] = tuple(table["instructions"])
+        table["messages"] = tuple(Message(**row) for row in table["messages"])
+    return {name: Profile(**table) for name, table in tables.items()}
 
 
 def check_variables(variables: object) -> None:
@@ -190,7 +261,7 @@ def check_variables(variables: object) -> None:
     for name, value in variables.items():
         if not _VAR_NAME.fullmatch(name):
             raise SettingError("vars", f"{name!r} must be lower-case letters, digits and _")
-        if any(name in fields for fields in EVENT_FIELDS.values()):
+        if name in _RESERVED_NAMES:
             raise SettingError("vars", f"{name!r} is the name of a field; choose another")
         if not (_VAR_TEXT.fullmatch(value) if isinstance(value, str) else _is_number(value)):
             raise SettingError(

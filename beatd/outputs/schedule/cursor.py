@@ -10,6 +10,7 @@ LATE_LIMIT_S = 0.08  # a later flash reads as off the beat, so it is dropped
 # A new offset is reached by this share of a beat at a time, so no beat lands in the past.
 OFFSET_STEP_BEATS = 0.25
 _RENUMBERED_BEATS = 0.6
+_SAME_PHRASE_S = 0.5  # a phrase that was sent on forecast may be reported this much later
 _SPEED_FACTORS: dict[Speed, float] = {"half": 0.5, "normal": 1.0, "double": 2.0}
 
 
@@ -41,7 +42,7 @@ class Tick(NamedTuple):
 
 
 class BeatCursor:
-    """Call `take` whenever the timeline has changed or `upcoming` falls due."""
+    """Call `take_phrase`, then `take`, whenever the timeline has changed or `due_s` has come."""
 
     def __init__(self, timeline: BeatTimeline) -> None:
         self.speed: Speed = "normal"
@@ -53,6 +54,22 @@ class BeatCursor:
         self._offset_s = 0.0
         self._sent: TimedBeat | None = None
         self._between: Tick | None = None  # the extra beat of a doubled target
+        self._sent_phrase_s = -math.inf
+        self._phrase_due_s = math.inf
+
+    @property
+    def due_s(self) -> float:
+        """When the next beat or phrase is due. Infinite if none is."""
+        return min(self.upcoming.time_s if self.upcoming else math.inf, self._phrase_due_s)
+
+    def take_phrase(self, now_s: float) -> bool:
+        """Whether a phrase opens now. It follows the music's bars, whatever the speed."""
+        self._jump_to_offset_if_idle()
+        phrase_s = self._next_phrase_s(now_s)
+        if phrase_s + self._offset_s > now_s:
+            return False
+        self._sent_phrase_s = phrase_s
+        return True
 
     def take(self, now_s: float) -> Tick | None:
         """The beat to send now, if there is one."""
@@ -76,13 +93,21 @@ class BeatCursor:
         length_s = min(self.upcoming.time_s - self.latest.time_s, 2 * self.latest.period_s)
         return min((now_s - self.latest.time_s) / length_s, 1.0) if length_s > 0 else 0.0
 
+    def _jump_to_offset_if_idle(self) -> None:
+        if self.upcoming is None or self._sent is None:
+            self._offset_s = self.wanted_offset_s
+
+    def _next_phrase_s(self, now_s: float) -> float:
+        oldest_s = now_s - LATE_LIMIT_S - self._offset_s
+        return self._timeline.first_phrase_s(max(oldest_s, self._sent_phrase_s + _SAME_PHRASE_S))
+
     def _plan(self, now_s: float) -> TimedBeat | None:
         """Set `upcoming`, and return the timeline's beat behind it, if it has one."""
+        self._jump_to_offset_if_idle()
+        self._phrase_due_s = self._next_phrase_s(now_s) + self._offset_s
         if self._between and self._between.time_s >= now_s - LATE_LIMIT_S:
             self.upcoming = self._between
             return None
-        if self.upcoming is None or self._sent is None:
-            self._offset_s = self.wanted_offset_s
         beat = self._next_beat(from_s=now_s - LATE_LIMIT_S - self._offset_s)
         while beat and self.speed == "half" and beat.position % 2:
             beat = self._timeline.first(beat.number + 1)

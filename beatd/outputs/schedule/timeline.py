@@ -8,6 +8,7 @@ from beatd.events import Beat
 
 # Enough for the longest delay (2 s) at the fastest tempo (300 BPM).
 _KEPT_BEATS = 16
+_KEPT_PHRASES = 4
 
 
 class TimedBeat(NamedTuple):
@@ -33,6 +34,8 @@ class BeatTimeline:
 
     def __init__(self) -> None:
         self._reported: deque[TimedBeat] = deque(maxlen=_KEPT_BEATS)
+        self._phrases_s: deque[float] = deque(maxlen=_KEPT_PHRASES)
+        self._forecast_phrase_s = math.inf
         self._position_shift = 0
         self.forecast: TimedBeat | None = None
 
@@ -42,8 +45,24 @@ class BeatTimeline:
         self._reported.append(timed)
         return timed
 
-    def set_forecast(self, beat: Beat | None, origin_s: float) -> None:
-        self.forecast = self._timed(beat, origin_s) if beat else None
+    def report_phrase(self, time_s: float, origin_s: float) -> None:
+        self._phrases_s.append(origin_s + time_s)
+
+    def set_forecast(
+        self, beat: Beat | None, origin_s: float, phrase_index: int | None = None
+    ) -> None:
+        """`phrase_index` numbers the first beat, from `beat` on, that opens a phrase."""
+        self.forecast = forecast = self._timed(beat, origin_s) if beat else None
+        self._forecast_phrase_s = math.inf
+        if forecast and phrase_index is not None:
+            self._forecast_phrase_s = forecast.later(phrase_index - forecast.number).time_s
+
+    def first_phrase_s(self, from_s: float) -> float:
+        """When the first phrase from `from_s` on opens. Infinite if none is in sight."""
+        for phrase_s in (*self._phrases_s, self._forecast_phrase_s):
+            if phrase_s >= from_s:
+                return phrase_s
+        return math.inf
 
     def first(self, from_number: float = -math.inf, from_s: float = -math.inf) -> TimedBeat | None:
         """The first beat that is neither numbered below `from_number` nor before `from_s`."""

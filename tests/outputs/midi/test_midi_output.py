@@ -7,7 +7,8 @@ import psutil
 import pytest
 
 from beatd.events import State
-from beatd.outputs.midi.midi_output import CLOCK, START, STOP, MidiOutput
+from beatd.outputs.midi.midi_clock import CLOCK, START, STOP
+from beatd.outputs.midi.midi_output import MidiOutput
 from beatd.outputs.schedule.cursor import BeatCursor
 from beatd.outputs.schedule.timeline import BeatTimeline
 from beatd.outputs.settings import MidiTarget, OscTarget, OutputSettings
