@@ -1,5 +1,6 @@
 """The shape that every source shares, and real-time pacing for those that have no clock."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 CHUNK_FRAMES = 1024
+PAUSE_S = 0.3
 
 Samples = NDArray[np.float32]  # (frames, channels), full scale 1.0
 
@@ -39,22 +41,30 @@ class Outage:
 class Source(Protocol):
     """Delivers chunks at real-time pace."""
 
-    name: str  # for the log and the page; a device fills in its rate and channels once open
+    @property
+    def name(self) -> str:
+        """For the log and the page. A device fills in its rate and channels once open."""
 
     def stream(self, stop: threading.Event) -> Iterator[Chunk | Outage]:
         """Yield until the input ends or `stop` is set. Raises `InputError` if it never can."""
 
 
 def paced(blocks: Iterable[Samples], rate_hz: float, stop: threading.Event) -> Iterator[Chunk]:
-    """Release each block when a sound card would have finished recording it."""
-    start_s = time.monotonic()
-    frame = 0
+    """Release each block when a sound card would have finished recording it.
+
+    If the blocks themselves keep us waiting, as from a paused player, the pace starts afresh.
+    """
+    frame, start_s, asked_s = 0, 0.0, -math.inf
     for block in blocks:
+        now_s = time.monotonic()
+        if is_fresh_start := now_s - asked_s > PAUSE_S:
+            start_s = now_s - frame / rate_hz
         due_s = start_s + (frame + len(block)) / rate_hz
-        if stop.wait(due_s - time.monotonic()):
+        if stop.wait(due_s - now_s):
             return
-        yield Chunk(block, rate_hz, frame, due_s, after_loss=not frame)
+        yield Chunk(block, rate_hz, frame, due_s, after_loss=is_fresh_start)
         frame += len(block)
+        asked_s = time.monotonic()
 
 
 def channel_indices(chosen: Sequence[int], available: int, owner: str) -> list[int]:

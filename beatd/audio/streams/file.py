@@ -1,24 +1,38 @@
 """Audio files, streamed block by block."""
 
+import logging
 import os
 import re
+import shutil
 import stat
+import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
-
-import numpy as np
+from typing import IO, Self
 
 from beatd.analysis.settings import MAX_RATE_HZ, MIN_RATE_HZ
-from beatd.audio.source import CHUNK_FRAMES, Chunk, InputError, Samples, channel_indices, paced
+from beatd.audio.source import Chunk, InputError, Samples, channel_indices, paced
+from beatd.audio.streams import mp3
+from beatd.audio.streams.decoders import (
+    Decoder,
+    FfmpegDecoder,
+    PcmDecoder,
+    SndfileDecoder,
+    UndecodableError,
+)
+from beatd.audio.streams.pcm import OPEN_ENDED_BYTES, WAV_HEAD_BYTES, is_wav, read_wav_header
 
-# libsndfile reads a short WAV or AIFF without complaint, and notes the fact only in its log.
-_SHORT_DATA = re.compile(r"^\s*(?:data|SSND)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
-_SHORT_OGG = re.compile(r"lacks an end-of-stream|without an End-Of-Stream|Junk after the last")
-_OPEN_ENDED_BYTES = 0x7F00_0000  # recorders that write to a pipe claim about 2 or 4 GiB
-_UNKNOWN_FRAMES = 2**62
+_HEAD_BYTES = 1 << 14
 _MAGIC = (b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", b"ID3", b"\xff\xfb")
+_WAV_TRAILER = re.compile(rb"\0?(?:[A-Za-z0-9_ ]{4}...\0|ID3|TAG)", re.DOTALL)
+_MAX_PADDING_BYTES = 1 << 14
+_MAX_OGG_PAGE_BYTES = 1 << 16
+_OGG_SERIAL = re.compile(rb"OggS\0.{9}(.{4})", re.DOTALL)
+_GET_FFMPEG = "run `sudo apt install ffmpeg`, or convert it elsewhere: `ffmpeg -i FILE out.flac`"
+
+_log = logging.getLogger(__name__)
 
 
 class TruncatedError(InputError):
@@ -26,59 +40,60 @@ class TruncatedError(InputError):
 
 
 class AudioFile:
-    """An open file. Raises `InputError`, naming the path and the cause, for one it cannot read."""
+    """An open file. Raises `InputError`, naming the path and the cause, for one it cannot read.
 
-    def __init__(self, path: Path, channels: Sequence[int] = ()) -> None:
+    `warn` hears of damage that reading gets past.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        channels: Sequence[int] = (),
+        warn: Callable[[str], None] = _log.warning,
+    ) -> None:
         self.path = path
         self.position_s = 0.0
-        self._file = _open(path)
-        self.rate_hz = float(self._file.samplerate)
-        is_known = 0 < self._file.frames < _UNKNOWN_FRAMES
-        self.duration_s: float | None = self._file.frames / self.rate_hz if is_known else None
-        try:
+        self._warn = warn
+        with ExitStack() as stack:
+            try:
+                self._decoder = _decoder(stack.enter_context(path.open("rb")), stack)
+            except OSError as error:
+                raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
+            except UndecodableError as error:
+                raise InputError(f"{path}: {error}") from None
+            self.rate_hz = float(self._decoder.rate_hz)
+            self.duration_s = self._decoder.duration_s
             if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
                 raise InputError(
                     f"{path}: unusable sample rate {self.rate_hz:g} Hz; "
                     f"beatd reads {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
                 )
-            self._columns = channel_indices(channels, self._file.channels, str(path))
-        except InputError:
-            self._file.close()
-            raise
+            self._columns = channel_indices(channels, self._decoder.channel_count, str(path))
+            self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        self._stack.close()
 
     def blocks(self) -> Iterator[Samples]:
         """Yield the audio, then raise `TruncatedError` if there should have been more."""
         frames = 0
-        is_damaged = False
-        # Not `read`, which interns new strings on each call until Python's table of them grows.
-        block = np.empty((CHUNK_FRAMES, self._file.channels), np.float32)
-        try:
-            while block_frames := self._file.buffer_read_into(block, "float32"):
-                frames += block_frames
-                self.position_s = frames / self.rate_hz
-                yield block[:block_frames, self._columns]  # indexing by a list copies
-        except RuntimeError:  # the base of soundfile's errors
-            is_damaged = True
-        if is_damaged or self._is_cut_short():
+        self._pass_on_warnings()
+        for block in self._decoder.blocks():
+            frames += len(block)
+            self.position_s = frames / self.rate_hz
+            yield block[:, self._columns]  # indexing by a list copies
+        if self._decoder.is_cut_short(self.position_s):
             raise TruncatedError(f"{self.path}: truncated or damaged after {self.position_s:.1f} s")
         if not frames:
             raise InputError(f"{self.path}: the file holds no audio")
+        self._pass_on_warnings()
 
-    def _is_cut_short(self) -> bool:
-        log = self._file.extra_info
-        if short := _SHORT_DATA.search(log):
-            return int(short[2]) < int(short[1]) < _OPEN_ENDED_BYTES
-        if self._file.format == "OGG":
-            return self.duration_s is None or bool(_SHORT_OGG.search(log))
-        if self._file.format == "MP3" and not _states_its_length(self.path):
-            return False
-        return self.duration_s is not None and self.position_s < self.duration_s - 0.1
+    def _pass_on_warnings(self) -> None:
+        while self._decoder.warnings:
+            self._warn(f"{self.path}: {self._decoder.warnings.pop(0)}")
 
 
 class FileSource:
@@ -86,55 +101,89 @@ class FileSource:
 
     def __init__(self, path: Path, channels: Sequence[int] = ()) -> None:
         self._file = AudioFile(path, channels)
-        self.name = f"{path} at {self._file.rate_hz:g} Hz"
+        self.rate_hz = self._file.rate_hz
+        self.name = f"{path} at {self.rate_hz:g} Hz"
+
+    def blocks(self) -> Iterator[Samples]:
+        with self._file:
+            yield from self._file.blocks()
 
     def stream(self, stop: threading.Event) -> Iterator[Chunk]:
-        with self._file:
-            yield from paced(self._file.blocks(), self._file.rate_hz, stop)
+        return paced(self.blocks(), self.rate_hz, stop)
 
 
-def _open(path: Path) -> Any:
+def _decoder(file: IO[bytes], stack: ExitStack) -> Decoder:
+    """libsndfile, but for the files that it would refuse, misread or leave unfinished."""
+    descriptor = file.fileno()
+    status = os.fstat(descriptor)
+    if not stat.S_ISREG(status.st_mode):
+        try:
+            return SndfileDecoder(descriptor, stack)
+        except UndecodableError:
+            raise UndecodableError("not an audio file that beatd reads from a pipe") from None
+    if not (head := os.pread(descriptor, _HEAD_BYTES, 0)):
+        raise UndecodableError("the file is empty")
+    if is_wav(head) and (decoder := _irregular_wav(file, status.st_size)):
+        return decoder
+    if head.startswith(b"OggS") and _has_several_streams(descriptor, head, status.st_size):
+        return _through_ffmpeg(descriptor, stack, "the file holds several Ogg streams")
+    os.lseek(descriptor, 0, os.SEEK_SET)
     try:
-        import soundfile
-    except OSError:
-        raise InputError(
-            "libsndfile is not installed: run `sudo apt install libsndfile1`"
-        ) from None
-
-    class ForwardOnly(soundfile.SoundFile):  # type: ignore[misc]
-        # soundfile seeks after every read of a seekable file, which garbles MP3 and slows Ogg.
-        def seekable(self) -> bool:
-            return False
-
-    try:
-        with path.open("rb", buffering=0) as raw:
-            status = os.fstat(raw.fileno())
-            is_regular = stat.S_ISREG(status.st_mode)
-            if is_regular and not status.st_size:
-                raise InputError(f"{path}: the file is empty")
-            head = os.pread(raw.fileno(), 12, 0) if is_regular else b""
-            # By descriptor, so that the content decides the format and the name does not.
-            return ForwardOnly(os.dup(raw.fileno()))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file: {error.strerror}") from None
-    except RuntimeError:
+        sndfile = SndfileDecoder(descriptor, stack)
+    except UndecodableError:
         if head.startswith(_MAGIC):
-            raise InputError(
-                f"{path}: the header is truncated or damaged, or names a codec that beatd lacks"
-            ) from None
-        raise InputError(
-            f"{path}: not an audio file that beatd reads (WAV, AIFF, FLAC, Ogg, MP3)"
-        ) from None
+            problem = "the header is truncated or damaged, or names a codec that beatd lacks"
+        else:
+            problem = "not an audio file that beatd reads"
+        return _through_ffmpeg(descriptor, stack, problem)
+    return _whole_mp3(sndfile, descriptor, stack) if sndfile.is_mp3 else sndfile
 
 
-def _states_its_length(mp3_path: Path) -> bool:
-    """Whether the first frame is a Xing or Info header. Without one the length is a guess."""
-    if not mp3_path.is_file():
-        return False
-    with mp3_path.open("rb") as raw:
-        head = raw.read(10)
-        tag_bytes = 0
-        if head.startswith(b"ID3"):
-            tag_bytes = 10 + sum(byte << 7 * place for place, byte in enumerate(head[:5:-1]))
-        raw.seek(tag_bytes)
-        return re.search(rb"Xing|Info", raw.read(64)) is not None
+def _through_ffmpeg(descriptor: int, stack: ExitStack, problem: str) -> Decoder:
+    if not (program := shutil.which("ffmpeg")):
+        raise UndecodableError(f"{problem}; for M4A, AAC, video and the like, {_GET_FFMPEG}")
+    try:
+        return FfmpegDecoder(program, descriptor, stack)
+    except UndecodableError as error:
+        raise UndecodableError(str(error) or f"{problem}, and ffmpeg cannot decode it") from None
+
+
+def _irregular_wav(file: IO[bytes], file_bytes: int) -> Decoder | None:
+    """For arecord's 24 bits in 4 bytes, and for a recording that has outgrown its header."""
+    is_riff = file.read(WAV_HEAD_BYTES).startswith(b"RIFF")
+    if not is_riff or not (header := read_wav_header(file)):
+        return None
+    layout, claimed_bytes = header
+    present_bytes = file_bytes - file.tell()
+    trailer = os.pread(file.fileno(), 16, file.tell() + claimed_bytes)
+    is_outgrown = present_bytes > claimed_bytes + _MAX_PADDING_BYTES
+    is_outgrown &= not _WAV_TRAILER.match(trailer)
+    if not is_outgrown and layout.encoding != "s24_32le":
+        return None
+    is_believed = not is_outgrown and claimed_bytes < OPEN_ENDED_BYTES
+    frames = (claimed_bytes if is_believed else present_bytes) // layout.frame_bytes
+    decoder = PcmDecoder(file, layout, frames / layout.rate_hz)
+    if is_outgrown:
+        decoder.warnings.append("longer than its header says; reading all of it")
+    return decoder
+
+
+def _has_several_streams(descriptor: int, head: bytes, file_bytes: int) -> bool:
+    """A recorded broadcast has one for each song, and libsndfile reads only the first."""
+    tail = os.pread(descriptor, _MAX_OGG_PAGE_BYTES, max(file_bytes - _MAX_OGG_PAGE_BYTES, 0))
+    return len({*_OGG_SERIAL.findall(head), *_OGG_SERIAL.findall(tail)}) > 1
+
+
+def _whole_mp3(decoder: SndfileDecoder, descriptor: int, stack: ExitStack) -> Decoder:
+    survey = mp3.survey(descriptor)
+    if survey.changes_format:
+        return _through_ffmpeg(descriptor, stack, "the rate or the channels change in the file")
+    if survey.needs_repair:
+        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        survey.write_repaired(descriptor, copy)
+        decoder = SndfileDecoder(copy.fileno(), stack)
+    decoder.is_damaged = survey.is_cut_short
+    if survey.damage_s:
+        count, first_s = len(survey.damage_s), survey.damage_s[0]
+        decoder.warnings.append(f"skipping {count} damaged place(s), the first at {first_s:.1f} s")
+    return decoder

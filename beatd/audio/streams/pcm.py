@@ -1,30 +1,31 @@
-"""Raw PCM, or a WAV stream, on standard input."""
+"""Plain PCM, and the WAV header that describes it."""
 
-import io
-import itertools
-import os
 import struct
-import threading
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from beatd.analysis.settings import MAX_RATE_HZ, MIN_RATE_HZ
 from beatd.audio.settings import MAX_CHANNEL_NUMBER
-from beatd.audio.source import CHUNK_FRAMES, Chunk, InputError, Samples, channel_indices, paced
+from beatd.audio.source import CHUNK_FRAMES, Samples
 
-SAMPLE_BYTES = {"u8": 1, "s16le": 2, "s24le": 3, "s32le": 4, "f32le": 4}
-_WAV_ENCODINGS = {(1, 8): "u8", (1, 16): "s16le", (1, 24): "s24le", (1, 32): "s32le"}
-_WAV_ENCODINGS[3, 32] = "f32le"
-_WAV_EXTENSIBLE = 0xFFFE
+# s24_32le is ALSA's S24_LE: 24 bits in the low three of four bytes.
+SAMPLE_BYTES = {"u8": 1, "s16le": 2, "s24le": 3, "s24_32le": 4, "s32le": 4, "f32le": 4, "f64le": 8}
+WAV_HEAD_BYTES = 12
+OPEN_ENDED_BYTES = 0x7F00_0000  # recorders that write to a pipe claim about 2 or 4 GiB
+
+_INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_WAV_ENCODINGS = {  # by format tag, and bytes a sample
+    (_INTEGER, 1): "u8",
+    (_INTEGER, 2): "s16le",
+    (_INTEGER, 3): "s24le",
+    (_INTEGER, 4): "s32le",
+    (_FLOAT, 4): "f32le",
+    (_FLOAT, 8): "f64le",
+}
 _MAX_WAV_CHUNK_BYTES = 1 << 24
-
-# A writer that delivers this much audio within the probe is playing back, not recording.
-RECORDING_LEAD_S = 5.0
-PROBE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,104 +36,74 @@ class PcmFormat:
     channel_count: int = 2
     rate_hz: int = 44_100
 
+    @property
+    def frame_bytes(self) -> int:
+        return SAMPLE_BYTES[self.encoding] * self.channel_count
+
     def decode(self, data: bytes) -> Samples:
         """Decode the whole frames in `data`."""
         width = SAMPLE_BYTES[self.encoding]
-        count = len(data) // (width * self.channel_count) * self.channel_count
-        if self.encoding == "f32le":
-            return np.frombuffer(data, "<f4", count).reshape(-1, self.channel_count)
+        count = len(data) // self.frame_bytes * self.channel_count
+        if self.encoding.startswith("f"):
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples = np.frombuffer(data, f"<f{width}", count).astype(np.float32, copy=False)
+            return samples.reshape(-1, self.channel_count)
         # Each integer goes into the top bytes of an int32, which gives all widths one scale.
+        used = 3 if self.encoding == "s24_32le" else width
+        stored = np.frombuffer(data, np.uint8, count * width).reshape(-1, width)
         words = np.zeros((count, 4), np.uint8)
-        words[:, 4 - width :] = np.frombuffer(data, np.uint8, count * width).reshape(-1, width)
+        words[:, 4 - used :] = stored[:, :used]
         if self.encoding == "u8":
             words[:, 3] ^= 0x80
         samples = words.view("<i4").astype(np.float32) / np.float32(2**31)
         return samples.reshape(-1, self.channel_count)
 
-
-class PcmSource:
-    """Reads a pipe until it ends. A recorder sets the pace itself; anything faster is paced."""
-
-    def __init__(self, descriptor: int, layout: PcmFormat, channels: Sequence[int] = ()) -> None:
-        if os.isatty(descriptor):
-            raise InputError("standard input is a terminal: pipe audio into `beatd run --input -`")
-        self.name = "standard input"
-        # Not sys.stdin, whose lock would hold up the interpreter's exit while a read waits.
-        self._pipe: BinaryIO = io.BufferedReader(io.FileIO(descriptor, closefd=False))
-        self._layout = layout
-        self._channels = channels
-
-    def stream(self, stop: threading.Event) -> Iterator[Chunk]:
-        head = self._pipe.read(12)
-        if not head:
-            raise InputError("standard input is empty")
-        layout = self._layout
-        if head.startswith(b"RIFF") and head.endswith(b"WAVE"):
-            layout, head = self._read_wav_header(), b""
-        elif head.startswith((b"fLaC", b"OggS", b"ID3", b"FORM")):
-            raise InputError("standard input is not raw PCM or WAV: pass the file's name instead")
-        self.name = (
-            f"standard input, {layout.encoding}:{layout.channel_count} at {layout.rate_hz} Hz"
-        )
-        blocks = self._blocks(layout, head)
-        probed, is_live = _probe(blocks, layout.rate_hz)
-        if is_live:
-            yield from _as_they_come(blocks, layout.rate_hz, stop)
-        yield from paced(itertools.chain(probed, blocks), layout.rate_hz, stop)
-
-    def _blocks(self, layout: PcmFormat, head: bytes) -> Iterator[Samples]:
-        columns = channel_indices(self._channels, layout.channel_count, "standard input")
-        chunk_bytes = CHUNK_FRAMES * SAMPLE_BYTES[layout.encoding] * layout.channel_count
-        while len(block := layout.decode(head + self._pipe.read(chunk_bytes - len(head)))):
-            head = b""
-            yield block[:, columns]
-
-    def _read_wav_header(self) -> PcmFormat:
-        layout = None
-        try:
-            while True:
-                kind, size = struct.unpack("<4sI", self._pipe.read(8))
-                if kind == b"data" or size > _MAX_WAV_CHUNK_BYTES:
-                    break
-                body = self._pipe.read(size + size % 2)
-                if kind == b"fmt ":
-                    tag, channel_count, rate_hz, bits = struct.unpack_from("<HHI6xH", body)
-                    if tag == _WAV_EXTENSIBLE:
-                        (tag,) = struct.unpack_from("<H", body, 24)
-                    layout = PcmFormat(_WAV_ENCODINGS[tag, bits], channel_count, rate_hz)
-        except (struct.error, KeyError):
-            layout = None
-        if (
-            layout is None
-            or kind != b"data"
-            or not 1 <= layout.channel_count <= MAX_CHANNEL_NUMBER
-            or not MIN_RATE_HZ <= layout.rate_hz <= MAX_RATE_HZ
-        ):
-            raise InputError("standard input has a WAV header that is damaged or not plain PCM")
-        return layout
+    def blocks(self, stream: IO[bytes], head: bytes = b"") -> Iterator[Samples]:
+        """Decode `head` and the rest of `stream`, chunk by chunk."""
+        chunk_bytes = CHUNK_FRAMES * self.frame_bytes
+        while True:
+            data = head[:chunk_bytes] + stream.read(max(chunk_bytes - len(head), 0))
+            head = head[chunk_bytes:]
+            if not len(block := self.decode(data)):
+                return
+            yield block
 
 
-def _probe(blocks: Iterator[Samples], rate_hz: float) -> tuple[list[Samples], bool]:
-    """Read ahead to learn whether the writer is live. If so, what was read is too old to keep."""
-    probed = []
-    deadline_s = time.monotonic() + PROBE_S
-    for block in blocks:
-        probed.append(block)
-        if len(probed) * CHUNK_FRAMES >= RECORDING_LEAD_S * rate_hz:
-            break
-        if time.monotonic() > deadline_s:
-            return [], True
-    return probed, False
+class WavHeader(NamedTuple):
+    layout: PcmFormat
+    data_bytes: int  # as claimed; in a pipe, or in RF64, it means little
 
 
-def _as_they_come(
-    blocks: Iterator[Samples], rate_hz: float, stop: threading.Event
-) -> Iterator[Chunk]:
-    """Pass a live stream on at its own clock. Returns early if it proves to be a recording."""
-    start_s = time.monotonic()
-    for count, block in enumerate(blocks):
-        now_s = time.monotonic()
-        yield Chunk(block, rate_hz, count * CHUNK_FRAMES, now_s)
-        lead_s = count * CHUNK_FRAMES / rate_hz - (now_s - start_s) * 1.01
-        if stop.is_set() or lead_s > RECORDING_LEAD_S:
-            return
+def is_wav(head: bytes) -> bool:
+    return head.startswith((b"RIFF", b"RF64", b"BW64")) and head[8:12] == b"WAVE"
+
+
+def read_wav_header(stream: IO[bytes]) -> WavHeader | None:
+    """Read on from the head to the first sample. None if it is damaged, or not of plain PCM."""
+    layout = None
+    try:
+        while True:
+            kind, size = struct.unpack("<4sI", stream.read(8))
+            if kind == b"data":
+                return WavHeader(layout, size) if layout else None
+            if size > _MAX_WAV_CHUNK_BYTES:
+                return None
+            body = stream.read(size + size % 2)
+            if kind == b"fmt ":
+                layout = _layout(body)
+    except struct.error:
+        return None
+
+
+def _layout(body: bytes) -> PcmFormat | None:
+    tag, channel_count, rate_hz, frame_bytes, bits = struct.unpack_from("<HHI4xHH", body)
+    if not (1 <= channel_count <= MAX_CHANNEL_NUMBER and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ):
+        return None
+    width = frame_bytes // channel_count
+    # The standard puts narrow samples at the top of their bytes. arecord leaves them at the bottom.
+    if (tag, bits, width) == (_INTEGER, 24, 4):
+        return PcmFormat("s24_32le", channel_count, rate_hz)
+    if tag == _EXTENSIBLE:
+        (tag,) = struct.unpack_from("<H", body, 24)
+    encoding = _WAV_ENCODINGS.get((tag, width))
+    return PcmFormat(encoding, channel_count, rate_hz) if encoding and bits <= 8 * width else None

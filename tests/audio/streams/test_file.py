@@ -1,3 +1,8 @@
+import os
+import shutil
+import socket
+import subprocess
+
 import numpy as np
 import pytest
 import soundfile
@@ -6,10 +11,29 @@ from beatd.audio.source import InputError
 from beatd.audio.streams.file import AudioFile, TruncatedError
 from tests.live import demo_audio, write_demo
 
+FFMPEG = shutil.which("ffmpeg")
 
-def read_all(path, channels=()):
-    with AudioFile(path, channels) as audio:
+
+def read_all(path, channels=(), warn=pytest.fail):
+    with AudioFile(path, channels, warn) as audio:
         return np.concatenate(list(audio.blocks()))
+
+
+def encode(path, *options, duration_s=6):
+    source = write_demo(path.with_name("source.wav"), duration_s)
+    subprocess.run([FFMPEG, "-v", "error", "-i", source, *options, path], check=True)
+    return path
+
+
+def likeness(samples, duration_s=6):
+    """Correlation with the source, which a shift of a few samples already lowers."""
+    source = demo_audio(duration_s)[:, 0]
+    return np.corrcoef(samples[: len(source), 0], source)[0, 1]
+
+
+@pytest.fixture
+def without_ffmpeg(monkeypatch):
+    monkeypatch.setenv("PATH", os.devnull)
 
 
 @pytest.mark.parametrize("ending", ["wav", "aiff", "flac", "ogg", "mp3"])
@@ -18,7 +42,9 @@ def test_reading_in_blocks_gives_the_samples_of_reading_at_once(tmp_path, ending
     np.testing.assert_allclose(read_all(path), soundfile.read(path)[0], atol=1e-6)
 
 
-@pytest.mark.parametrize("ending", ["wav", "aiff", "flac", "ogg", "mp3"])
+@pytest.mark.parametrize(
+    "ending", ["wav", "rf64", "w64", "au", "caf", "aiff", "flac", "ogg", "mp3"]
+)
 def test_a_truncated_file_gives_its_audio_and_then_says_so(tmp_path, ending):
     path = write_demo(tmp_path / f"piece.{ending}", 6)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
@@ -66,3 +92,104 @@ def test_channels_are_chosen_by_number(tmp_path):
     np.testing.assert_array_equal(read_all(tmp_path / "desk.wav", (3,)), music)
     with pytest.raises(InputError, match=r"no channel 5 .* channels 1 to 4"):
         read_all(tmp_path / "desk.wav", (5,))
+
+
+@pytest.mark.parametrize("rate_hz", [44100, 22050, 8000])
+def test_a_vbr_mp3_without_a_length_is_read_to_its_end(tmp_path, without_ffmpeg, rate_hz):
+    # Its quiet end has smaller frames than the first, from which libsndfile guesses the length.
+    options = ["-af", "apad=pad_dur=14", "-ar", str(rate_hz), "-q:a", "2", "-write_xing", "0"]
+    samples = read_all(encode(tmp_path / "vbr.mp3", *options))
+    assert len(samples) / rate_hz == pytest.approx(20, abs=0.25)
+
+
+def test_joined_mp3s_are_read_past_the_first_ones_length(tmp_path, without_ffmpeg):
+    path = encode(tmp_path / "mix.mp3", "-metadata", "title=One", "-write_id3v1", "1")
+    path.write_bytes(path.read_bytes() * 3)
+    samples = read_all(path)
+    assert len(samples) / 44100 == pytest.approx(18, abs=0.2)
+    assert likeness(samples) > 0.95
+
+
+@pytest.mark.parametrize(("lost_bytes", "junk_bytes"), [(0, 200), (900, 900), (3000, 70_000)])
+def test_mp3_damage_is_reported_and_passed(tmp_path, without_ffmpeg, lost_bytes, junk_bytes):
+    path = encode(tmp_path / "glitch.mp3", "-b:a", "192k")
+    data, junk = path.read_bytes(), np.random.default_rng(1).bytes(junk_bytes)
+    path.write_bytes(data[:48_000] + junk + data[48_000 + lost_bytes :])
+    warnings = []
+    samples = read_all(path, warn=warnings.append)
+    assert warnings == [f"{path}: skipping 1 damaged place(s), the first at 2.0 s"]
+    assert len(samples) / 44100 == pytest.approx(6, abs=0.2)
+    assert samples[-44100:].std() > 0.05
+
+
+@pytest.mark.parametrize(("ending", "second"), [("ogg", []), ("mp3", ["-ar", "48000", "-ac", "1"])])
+def test_a_second_stream_is_read_through_ffmpeg_or_named(tmp_path, monkeypatch, ending, second):
+    parts = [encode(tmp_path / f"1.{ending}"), encode(tmp_path / f"2.{ending}", *second)]
+    (path := tmp_path / "radio").write_bytes(b"".join(part.read_bytes() for part in parts))
+    assert len(read_all(path, warn=print)) / 44100 == pytest.approx(12, abs=0.2)
+    monkeypatch.setenv("PATH", os.devnull)
+    with pytest.raises(InputError, match="apt install ffmpeg"):
+        read_all(path)
+
+
+@pytest.mark.parametrize("claimed_bytes", [0, 40_000])
+def test_a_wav_that_outgrew_its_header_is_read_whole(tmp_path, claimed_bytes):
+    data = bytearray(write_demo(tmp_path / "crashed.wav", 6).read_bytes())
+    data[40:44] = claimed_bytes.to_bytes(4, "little")
+    (tmp_path / "crashed.wav").write_bytes(data)
+    warnings = []
+    assert likeness(read_all(tmp_path / "crashed.wav", warn=warnings.append)) > 0.999
+    assert "longer than its header says" in warnings[0]
+
+
+def test_a_cover_picture_after_a_wavs_samples_is_not_audio(tmp_path):
+    path = write_demo(tmp_path / "tagged.wav", 1)
+    path.write_bytes(path.read_bytes() + b"id3 " + (99_000).to_bytes(4, "little") + bytes(99_000))
+    assert len(read_all(path)) == 44100
+
+
+VIDEO = ["-f", "lavfi", "-i", "color=s=32x32:r=2:d=9"]
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.m4a", []), ("a.mp4", VIDEO), ("a.mka", [])])
+def test_ffmpeg_decodes_what_libsndfile_cannot_in_step(tmp_path, name, options):
+    assert likeness(read_all(encode(tmp_path / name, *options))) > 0.95
+
+
+@pytest.mark.parametrize("name", ["-i.aac", "concat:a|b", "pipe:0", "%d $(x).png"])
+def test_a_name_is_never_an_option_or_a_url(tmp_path, monkeypatch, name):
+    encode(tmp_path / "a.aac").rename(tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    assert len(read_all(type(tmp_path)(name))) / 44100 == pytest.approx(6, abs=0.1)
+
+
+def test_a_playlist_does_not_send_ffmpeg_to_the_network(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"http://127.0.0.1:{server.getsockname()[1]}/a.aac"
+        playlist = f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"
+        (tmp_path / "a.m4a").write_text(playlist)
+        with pytest.raises(InputError, match="not an audio file"):
+            read_all(tmp_path / "a.m4a")
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.m4a", ["-movflags", "faststart"]), ("a.mka", [])]
+)
+def test_a_truncated_file_is_noticed_through_ffmpeg(tmp_path, name, options):
+    path = encode(tmp_path / name, *options)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(TruncatedError):
+        read_all(path)
+
+
+def test_a_video_without_sound_says_so(tmp_path):
+    with pytest.raises(InputError, match="holds no audio"):
+        read_all(encode(tmp_path / "mute.mp4", *VIDEO, "-an"))
+
+
+def test_without_ffmpeg_the_message_gives_the_remedy(tmp_path, without_ffmpeg):
+    with pytest.raises(InputError, match=r"a\.m4a: .*apt install ffmpeg"):
+        read_all(encode(tmp_path / "a.m4a"))
