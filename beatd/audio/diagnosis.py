@@ -48,7 +48,7 @@ def diagnose(samples: Samples, rate_hz: float, channel_numbers: list[int]) -> li
 
     is_live = [level > loudest_dbfs - DEAD_BELOW_LOUDEST_DB for level in levels_dbfs]
     live_numbers = [n for n, live in zip(channel_numbers, is_live, strict=True) if live]
-    remedy = f"check its cable, or set channels = {live_numbers} under [input]"
+    remedy = f"check its cable, or choose only the channels {live_numbers}"
     findings += [
         Finding(f"channel {n} is dead", remedy) for n in channel_numbers if n not in live_numbers
     ]

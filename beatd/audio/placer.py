@@ -32,6 +32,7 @@ class ChunkPlacer:
         self._clock = StreamClock()
         self._frame_zero_s = 0.0
         self._end_s = 0.0
+        self._rate_hz = 0.0
         self._held: list[Chunk] = []
         self._least_lateness_s = math.inf
         self._settled_at_s = math.inf
@@ -41,6 +42,9 @@ class ChunkPlacer:
         placed = []
         if chunk.after_loss:
             placed = self.flush()
+            if chunk.rate_hz != self._rate_hz:
+                self._rate_hz = chunk.rate_hz
+                self._clock.forget_drift(self._end_s)
             self._frame_zero_s = self._end_s - chunk.first_frame / chunk.rate_hz
         lateness_s = chunk.arrival_s - self._clock.origin_s - self._span_s(chunk)[1]
         if not (self._held or chunk.after_loss or lateness_s > SUSPECT_LATENESS_S):

@@ -58,6 +58,11 @@ class StreamClock:
         self._open_bucket(stream_s)
         self._anchor = (stream_s, self.origin_s)
 
+    def forget_drift(self, stream_s: float) -> None:
+        """Start again for a card that now runs on another clock."""
+        self._drift = 0.0
+        self.restart(stream_s)
+
     def _open_bucket(self, stream_s: float) -> None:
         self._earliest = (stream_s, math.inf)
         self._bucket_end_s = stream_s + BUCKET_S

@@ -17,7 +17,7 @@ from beatd.atomic import replacing
 from beatd.audio.source import InputError
 from beatd.audio.streams.file import AudioFile, TruncatedError
 from beatd.audio.streams.folder import tracks_in
-from beatd.cli.options import load_with_flags
+from beatd.cli.options import load_layers
 from beatd.cli.terminal import complain, erase_live_line, is_interactive, live_line, printable
 from beatd.config.root import Config
 from beatd.events import Beat, Cue, Event, Hit
@@ -29,7 +29,7 @@ ENOUGH_FOR_A_LOCK_S = 10
 
 
 def main(args: argparse.Namespace) -> int:
-    config = load_with_flags(args, with_saved=False)
+    config = load_layers(args, with_saved=False).merged()
     if args.plot and not _can_plot():
         complain("--plot needs the `plot` extra: run `pip install '.[plot]'` in beatd's folder")
         return 2
@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> int:
         try:
             if writes_files and (other := first_with_stem.get(stem, path)) != path:
                 raise InputError(f"{path}: its results would overwrite those of {other}")
-            with AudioFile(path, args.channels or ()) as audio:
+            with AudioFile(path, args.channels or (), _warn) as audio:
                 first_with_stem[stem] = path
                 if writes_files:
                     stem.parent.mkdir(parents=True, exist_ok=True)
@@ -181,6 +181,11 @@ class _Progress:
         text = f"{done} {self._label}"
         sys.stderr.write(live_line(text) if self._is_live else printable(text) + "\n")
         sys.stderr.flush()
+
+
+def _warn(message: str) -> None:
+    erase_live_line()
+    print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def _median(counts: Counter[float]) -> float:

@@ -13,23 +13,26 @@ import numpy as np
 from beatd.audio.devices.device import DeviceSource
 from beatd.audio.diagnosis import Finding, diagnose
 from beatd.audio.source import Outage, Samples
-from beatd.cli.options import load_with_flags
+from beatd.cli.options import load_layers
 from beatd.cli.terminal import printable
 from beatd.daemon.wiring import Daemon
 from beatd.outputs.net.resolve import ResolveError, resolve
 from beatd.outputs.settings import OutputSettings, join_host_port
 
-LISTEN_S = 3.0
+LISTEN_S = 5.5  # long enough to see a rate that is 1.5 % off
 LOOKUP_LIMIT_S = 5.0
 
 
 def main(args: argparse.Namespace) -> int:
     logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="note     %(message)s")
-    config = load_with_flags(args)
+    layers = load_layers(args)
+    config = layers.merged()
     source = DeviceSource(config.input)
-    Daemon(config, source)  # Building it finds a missing extra, and opens nothing.
+    Daemon(layers, source)  # Building it finds a missing extra, and opens nothing.
     _print(Finding(f"config: {args.config or 'the defaults'}"))
     problems = sum(map(_print, _check_targets(config.outputs)))
+    announced = [target.name for target in config.outputs.os2l if target.name]
+    problems += sum(_print(_check_announced(name)) for name in announced)
     if config.input.device:
         problems += sum(map(_print, _listen(source)))
     else:
@@ -47,7 +50,7 @@ def _print(finding: Finding) -> bool:
 def _check_targets(outputs: OutputSettings) -> Iterator[Finding]:
     """Look all names up at once: a resolver with no network can take half a minute for each."""
     places = [("osc", target.host, outputs.port_of(target)) for target in outputs.osc]
-    places += [("os2l", target.host, target.port) for target in outputs.os2l]
+    places += [("os2l", target.host, target.port) for target in outputs.os2l if not target.name]
     answers: dict[str, str | ResolveError] = {}
 
     def look_up(host: str) -> None:
@@ -73,6 +76,19 @@ def _check_targets(outputs: OutputSettings) -> Iterator[Finding]:
             yield Finding(name if answer == host else f"{name} is at {answer}")
 
 
+def _check_announced(name: str) -> Finding:
+    from beatd.discovery.lookup import locate_os2l  # needs the extra, as such a target does
+
+    try:
+        found = locate_os2l(name, LOOKUP_LIMIT_S)
+    except OSError as error:
+        return Finding(f"os2l {name}: cannot search ({error.strerror})", "connect the network")
+    if not found:
+        remedy = "start the receiver and compare the name, or give its host and port instead"
+        return Finding(f"os2l {name}: no receiver announces that name", remedy)
+    return Finding(f"os2l {name} is at {join_host_port(*found)}")
+
+
 def _listen(source: DeviceSource) -> Iterator[Finding]:
     blocks: list[Samples] = []
     with closing(source.stream(threading.Event())) as stream:
@@ -85,8 +101,10 @@ def _listen(source: DeviceSource) -> Iterator[Finding]:
                 yield Finding(item.reason, remedy)
                 return
             if not blocks:
+                end_s = item.arrival_s + LISTEN_S
                 yield Finding(f"listening to {source.name}")
             blocks.append(item.samples)
-            if len(blocks) * len(item.samples) >= LISTEN_S * item.rate_hz:
+            if item.arrival_s >= end_s and len(blocks) * len(item.samples) >= item.rate_hz:
+                yield from source.findings()
                 yield from diagnose(np.concatenate(blocks), item.rate_hz, source.channel_numbers)
                 return

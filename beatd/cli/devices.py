@@ -1,8 +1,9 @@
 """`beatd devices`: the inputs that can be opened just now."""
 
 import argparse
+import shlex
 
-from beatd.audio.devices.naming import short_name
+from beatd.audio.devices.naming import suggested_name
 from beatd.audio.devices.portaudio import list_inputs
 from beatd.cli.terminal import printable
 
@@ -18,7 +19,8 @@ def main(_args: argparse.Namespace) -> int:
         for name, device in zip(names, inputs, strict=True):
             mark = "  (default)" if device.is_default else ""
             print(f"{name:{width}}  {device.channel_count:8}  {device.rate_hz:g} Hz{mark}")
-        example = printable(short_name(inputs[0].name))
-        print(f'\nChoose one by its name, or a part of it: --device "{example}"')
+        example = printable(suggested_name(inputs[0], inputs))
+        quoted = shlex.quote(example) if set(example) & set('"$`\\!') else f'"{example}"'
+        print(f"\nChoose one by its name, or a part of it: --device {quoted}")
     print("A card that is in use, by the beatd service too, is not listed.")
     return 0

@@ -2,30 +2,30 @@
 
 import argparse
 import logging
-import math
+import os
 import re
+import stat
 import time
 from functools import partial
 from pathlib import Path
 
 from beatd.audio.devices.device import DeviceSource
+from beatd.audio.devices.playback import PlaybackSource
 from beatd.audio.settings import MAX_CHANNEL_NUMBER, InputSettings
 from beatd.audio.source import Source
 from beatd.audio.streams.file import FileSource
-from beatd.audio.streams.pcm import SAMPLE_BYTES, PcmFormat, PcmSource
-from beatd.audio.synthetic.demo import DemoSource
+from beatd.audio.streams.pcm import SAMPLE_BYTES, PcmFormat
+from beatd.audio.streams.pipe import NamedPipeSource, PipeSource
+from beatd.audio.synthetic import demo
 from beatd.audio.synthetic.silence import SilenceSource
-from beatd.cli.options import load_with_flags
+from beatd.cli.options import load_layers
+from beatd.cli.status_line import status_line
 from beatd.cli.terminal import Console
 from beatd.config.text import ConfigError
 from beatd.daemon import metronome
 from beatd.daemon.supervisor import Supervisor
 from beatd.daemon.wiring import Daemon
-from beatd.events import Reading
 from beatd.settings import suggestion
-
-METER_CELLS = 20
-METER_FLOOR_DBFS = -60.0
 
 _log = logging.getLogger(__name__)
 
@@ -35,18 +35,13 @@ def main(args: argparse.Namespace) -> int:
     logging.basicConfig(handlers=[console])
     logging.getLogger("beatd").setLevel(logging.INFO)
     try:
-        config = load_with_flags(args)
+        layers = load_layers(args)
         fixed_bpm = _fixed_bpm(args.input or "")
-        source = (
-            SilenceSource(f"a fixed tempo of {fixed_bpm:g} BPM")
-            if fixed_bpm
-            else _source(args, config.input)
-        )
-        daemon = Daemon(config, source, fixed_bpm)
+        daemon = Daemon(layers, _source(args, layers.merged().input, fixed_bpm), fixed_bpm)
         targets = ", ".join(target.name for target in daemon.sender.health())
         _log.info("sending to %s", targets or "no target")
         show = partial(_show, console) if console.is_interactive else None
-        return Supervisor(daemon, partial(load_with_flags, args), show).run()
+        return Supervisor(daemon, partial(load_layers, args), show).run()
     finally:
         logging.getLogger().removeHandler(console)
         console.close()
@@ -61,17 +56,38 @@ def _fixed_bpm(text: str) -> float | None:
     return float(match[1])
 
 
-def _source(args: argparse.Namespace, settings: InputSettings) -> Source:
+def _source(args: argparse.Namespace, settings: InputSettings, fixed_bpm: float | None) -> Source:
     # The config's [input] describes the device. Other sources heed only the flags.
-    if args.pcm and args.input != "-":
-        raise ConfigError("--pcm: applies only to `--input -`")
+    channels = args.channels or ()
+    is_path = args.input not in (None, "-", "demo") and not fixed_bpm
+    is_pipe = args.input == "-" or (is_path and _is_named_pipe(args.input))
+    if args.pcm and not is_pipe:
+        raise ConfigError("--pcm: applies only to `--input -` and to a named pipe")
+    if args.play and (is_pipe or not (is_path or args.input == "demo")):
+        raise ConfigError("--play: applies only to `--input FILE` and `--input demo`")
     if args.input is None:
         return DeviceSource(settings)
-    if args.input == "demo":
-        return DemoSource()
-    if args.input == "-":
-        return PcmSource(0, _pcm_format(args.pcm or "", args.rate_hz), args.channels or ())
-    return FileSource(Path(args.input), args.channels or ())
+    if fixed_bpm:
+        return SilenceSource(f"a fixed tempo of {fixed_bpm:g} BPM")
+    if is_pipe:
+        layout = _pcm_format(args.pcm or "", args.rate_hz)
+        if is_path:
+            return NamedPipeSource(Path(args.input), layout, channels)
+        return PipeSource(0, layout, channels)
+    if is_path:
+        file = FileSource(Path(args.input), channels)
+        return PlaybackSource(file.name, file.blocks(), file.rate_hz) if args.play else file
+    if args.play:
+        return PlaybackSource(demo.DemoSource.name, demo.looped(*demo.sections()), demo.RATE_HZ)
+    return demo.DemoSource()
+
+
+def _is_named_pipe(path: str) -> bool:
+    """Not so the shell's `<(command)`, which leads to no file and can have no next writer."""
+    try:
+        return stat.S_ISFIFO(os.stat(os.path.realpath(path)).st_mode)
+    except OSError:
+        return False
 
 
 def _pcm_format(text: str, rate_hz: int | None) -> PcmFormat:
@@ -87,18 +103,6 @@ def _pcm_format(text: str, rate_hz: int | None) -> PcmFormat:
 
 
 def _show(console: Console, daemon: Daemon) -> None:
-    detector = daemon.detector
-    console.show(status_line(detector.reading, time.monotonic() - detector.origin_s))
-
-
-def status_line(reading: Reading, now_s: float) -> str:
-    """Level, state, tempo and the place in the bar at stream time `now_s`."""
-    cells = round(METER_CELLS * min(max(1 - reading.level_dbfs / METER_FLOOR_DBFS, 0), 1))
-    level = "CLIPPING" if reading.clipping else f"{reading.level_dbfs:.0f} dB"
-    line = f"[{'#' * cells:{METER_CELLS}}] {level:>8}  {reading.state:9}"
-    if beat := reading.next_beat:
-        beats_back = math.ceil((beat.time_s - now_s) * beat.bpm / 60)
-        current = (beat.place - 1 - beats_back) % beat.beats_per_bar
-        bar = " ".join(str(n + 1) if n == current else "." for n in range(beat.beats_per_bar))
-        line += f" {beat.bpm:6.1f} BPM  {bar}"
-    return line
+    origin_s = daemon.detector.origin_s
+    cues_s = {name: at_s - origin_s for name, at_s in daemon.sender.cues_s.items()}
+    console.show(status_line(daemon.detector.reading, time.monotonic() - origin_s, cues_s))

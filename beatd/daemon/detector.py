@@ -1,4 +1,4 @@
-"""The detector thread: takes chunks from the ring, analyses them and publishes the events."""
+"""The detector thread: takes the captured chunks, analyses them and publishes the events."""
 
 import threading
 import time
@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from beatd.analysis.pipeline import Pipeline
 from beatd.audio.placer import PlacedChunk
-from beatd.audio.ring import Ring
 from beatd.audio.source import Outage
+from beatd.daemon.capture import Capture
 from beatd.daemon.metronome import Metronome
 from beatd.events import Cue, Event, Hit, Reading
 from beatd.outputs.sender import Sender
@@ -34,7 +34,7 @@ class Detector:
         self,
         tracker: BeatSource,
         rate_hz: float,
-        ring: Ring[PlacedChunk | Outage],
+        capture: Capture,
         sender: Sender,
     ) -> None:
         self.reading = Reading()
@@ -45,7 +45,7 @@ class Detector:
         self.thread = threading.Thread(target=self._run, name="detector", daemon=True)
         self._tracker = tracker
         self._rate_hz = rate_hz
-        self._ring = ring
+        self._capture = capture
         self._sender = sender
         self._commands: deque[Callable[[BeatSource], object]] = deque(maxlen=MAX_WAITING_COMMANDS)
         self._is_catching_up = False
@@ -65,7 +65,7 @@ class Detector:
     def _run(self) -> None:
         empty_polls = 0
         while not self._is_stopping:
-            item = self._ring.take(POLL_S)
+            item = self._capture.take(POLL_S)
             self._heartbeat_s = time.monotonic()
             while self._commands:
                 self._commands.popleft()(self._tracker)

@@ -11,8 +11,6 @@ import numpy as np
 import pytest
 
 from beatd.audio.synthetic import demo
-from beatd.cli.run import status_line
-from beatd.events import Beat, Reading, State
 from tests.live import (
     DEMO_PERIOD_S,
     beatd,
@@ -114,11 +112,3 @@ def test_a_terminal_shows_one_live_line(start_daemon, osc_in):
     os.close(terminal)
     assert re.search(r"\r\x1b\[K\[ +\] .* locked +120\.0 BPM  \. 2 \. \.\r", shown)
     assert shown.count("\n") <= 3
-
-
-def test_the_live_line_shows_the_beat_that_has_just_sounded():
-    beat = Beat(10.0, 20, 1, 3, 120.0, 1.0)
-    reading = Reading(state=State.LOCKED, level_dbfs=-30, next_beat=beat)
-    assert (
-        status_line(reading, 9.7) == "[##########          ]   -30 dB  locked     120.0 BPM  . . 3"
-    )

@@ -35,7 +35,7 @@ class SlowTracker(Metronome):
 @contextmanager
 def running(source, tracker):
     capture, recorder = Capture(source), Recorder()
-    detector = Detector(tracker, 44100, capture.ring, recorder)
+    detector = Detector(tracker, 44100, capture, recorder)
     detector.thread.start()
     capture.thread.start()
     try:
@@ -61,7 +61,9 @@ def test_case_22_a_flood_stays_within_the_ring():
             for n in range(20_000):
                 yield Chunk(np.zeros((1024, 2), np.float32), 44100, n * 1024, time.monotonic())
 
+    unread = Capture(Flood())
+    unread.thread.run()
+    assert len(list(iter(lambda: unread.take(0), None))) == RING_CHUNKS
     with running(Flood(), SlowTracker(44100, 120)) as (capture, detector, _):
         wait_for(lambda: capture.has_ended, 20, "the flood to end")
-        assert RING_CHUNKS / 2 < len(capture.ring) <= RING_CHUNKS
         wait_for(lambda: detector.dropout_s > 400, 5, "the loss to be counted")

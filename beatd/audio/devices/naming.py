@@ -1,23 +1,27 @@
-"""Finds a device by name, and the same device again after it has been renumbered."""
+"""Finds a device by name, and the same device again after it has been renumbered.
+
+PortAudio calls an ALSA input `CARD: PCM (hw:N,M)`. The card number N depends on the order of
+plugging in, yet it is all that tells two identical cards apart.
+"""
 
 import re
 import unicodedata
+from collections.abc import Mapping
 
 from beatd.audio.devices.portaudio import InputDevice
 from beatd.audio.source import InputError
 
-_CARD_NUMBER = re.compile(r"(?<=\(hw:)\d+(?=,\d+\))")
-_ADDRESS = re.compile(r"\s*\(hw:\d+,\d+\)")
+_ADDRESS = re.compile(r"\s*\((?:plug)?hw:(?P<card>\d+|\*)?,(?P<pcm>\d+)\)", re.IGNORECASE)
 
 
-def stable_name(name: str) -> str:
-    """The name without ALSA's card number, which depends on the order of plugging in."""
-    return _plain(_CARD_NUMBER.sub("", name)).casefold()
-
-
-def short_name(name: str) -> str:
-    """The name as one would put it in the config."""
-    return _ADDRESS.sub("", name)
+def suggested_name(device: InputDevice, inputs: list[InputDevice]) -> str:
+    """The name for the config: it finds only this input, and if it can, at any card number."""
+    others = [other.name for other in inputs if other.name != device.name]
+    if not device.has_twin:
+        for spell in (_without_address, _at_any_number):
+            if all(_key(spell(other)) != _key(spell(device.name)) for other in others):
+                return spell(device.name)
+    return device.name
 
 
 class DeviceFinder:
@@ -25,36 +29,57 @@ class DeviceFinder:
 
     def __init__(self, wanted: str) -> None:
         self._wanted = _plain(wanted)
-        self._kept: str | None = None
+        self._is_kept = False
         self._has_twin = False
 
-    def find(self, inputs: list[InputDevice]) -> InputDevice:
-        matches = self._matches(inputs)
+    def find(
+        self, inputs: list[InputDevice], cards: Mapping[int, str] | None = None
+    ) -> InputDevice:
+        """`cards` names the card at each number, the busy ones too, which `inputs` lacks."""
+        wanted = self._wanted
+        matches = self._matches(inputs, cards or {})
         if len(matches) == 1:
             return matches[0]
-        wanted = self._kept or self._wanted
         if matches:
             raise InputError(f"device {wanted!r} is ambiguous: it matches {_names(matches)}")
         if not wanted:
             raise InputError("no input device found: plug in a USB or HAT sound card")
-        raise InputError(f"device {wanted!r} is missing or busy; inputs here: {_names(inputs)}")
+        problem = f"device {wanted!r} is missing or busy; inputs here: {_names(inputs)}"
+        if not self._has_twin and _alike(wanted, inputs):
+            problem += f"; if you have only one such card, name it {_at_any_number(wanted)!r}"
+        raise InputError(problem)
 
     def keep(self, device: InputDevice, inputs: list[InputDevice]) -> None:
-        self._kept = _plain(device.name)
+        self._wanted, self._is_kept = _plain(device.name), True
         self._has_twin |= len(_alike(device.name, inputs)) > 1
 
-    def _matches(self, inputs: list[InputDevice]) -> list[InputDevice]:
-        wanted = self._kept or self._wanted
+    def note_cards(self, cards: Mapping[int, str]) -> None:
+        """Remember a twin, which may later be the only one of the two that is there."""
+        self._has_twin |= sum(_is_on(self._wanted, card) for card in cards.values()) > 1
+
+    def _matches(self, inputs: list[InputDevice], cards: Mapping[int, str]) -> list[InputDevice]:
+        wanted = self._wanted
         if not wanted:
             return [device for device in inputs if device.is_default] or inputs
-        exact = [d for d in inputs if _plain(d.name).casefold() == wanted.casefold()]
-        if exact or self._has_twin:  # Only the card number tells identical cards apart.
+        if exact := [device for device in inputs if _key(device.name) == _key(wanted)]:
             return exact
-        if (alike := _alike(wanted, inputs)) or self._kept:
+        alike = _alike(wanted, inputs)
+        if (number := _card_number(wanted)) is not None:
+            self.note_cards(cards)
+            holders = [device.name for device in inputs if _card_number(device.name) == number]
+            is_displaced = number in cards and not _is_on(wanted, cards[number])
+            is_displaced |= bool(holders) and number not in cards
+            # While its number is free, a card never yet seen may still come, and this be its twin.
+            if self._has_twin or not (self._is_kept or is_displaced):
+                alike = []
+        if alike or self._is_kept:
             return alike
-        # From the start of a word, so that an absent "default" does not become "sysdefault".
-        part = re.compile(rf"(?<!\w){re.escape(wanted)}", re.IGNORECASE)
-        return [device for device in inputs if part.search(_plain(device.name))]
+        if whole := [d for d in inputs if _key(_without_address(d.name)) == _key(wanted)]:
+            return whole
+        # From the start of a word, so that an absent "default" does not become "sysdefault",
+        # and never up to a "#1", so that a busy PCM is not replaced by the card's second.
+        part = re.compile(rf"(?<!\w){re.escape(_key(wanted))}(?! #\d)")
+        return [device for device in inputs if part.search(_key(device.name))]
 
 
 def _plain(name: str) -> str:
@@ -62,8 +87,29 @@ def _plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).split())
 
 
+def _key(name: str) -> str:
+    return _plain(name).casefold().replace("plughw:", "hw:")
+
+
+def _without_address(name: str) -> str:
+    return _ADDRESS.sub("", name)
+
+
+def _at_any_number(name: str) -> str:
+    return _ADDRESS.sub(r" (hw:*,\g<pcm>)", name)
+
+
+def _card_number(name: str) -> int | None:
+    address = _ADDRESS.search(name)
+    return int(address["card"]) if address and (address["card"] or "").isdigit() else None
+
+
+def _is_on(name: str, card: str) -> bool:
+    return _key(name).startswith(f"{_key(card)}:")
+
+
 def _alike(name: str, inputs: list[InputDevice]) -> list[InputDevice]:
-    return [device for device in inputs if stable_name(device.name) == stable_name(name)]
+    return [d for d in inputs if _key(_at_any_number(d.name)) == _key(_at_any_number(name))]
 
 
 def _names(inputs: list[InputDevice]) -> str:

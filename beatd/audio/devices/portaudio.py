@@ -15,13 +15,14 @@ import numpy as np
 
 from beatd.audio.devices import portaudio_child as child
 from beatd.audio.settings import MAX_CHOSEN_CHANNELS
-from beatd.audio.source import CHUNK_FRAMES, Chunk, InputError
+from beatd.audio.source import CHUNK_FRAMES, Chunk, InputError, Samples
 
 POLL_S = 0.1
 ANSWER_LIMIT_S = 6.0  # a cold start from an SD card is slow
 FIRST_CHUNK_LIMIT_S = 2.5  # an idle sound server can sleep for 2 s
 SILENCE_LIMIT_S = 0.6
 MIN_LATENCY_S = 0.02
+BUFFER_BYTES = 200_000  # The kernel doubles it, to about a second of stereo.
 _MAX_PACKET_BYTES = child.AUDIO_HEADER.size + CHUNK_FRAMES * MAX_CHOSEN_CHANNELS * 4
 
 
@@ -41,25 +42,34 @@ class InputDevice:
     channel_count: int
     rate_hz: float
     is_default: bool
+    has_twin: bool = False  # an identical card is plugged in, be it busy or not
 
 
 class PortAudioSession:
-    """One life of the child: call `inputs`, then `open`, then `chunks`.
+    """One life of the child: `inputs`, `open` and `chunks`, or `open_output` and what follows it.
 
     Each raises `InputError` when PortAudio fails or falls silent, or when `stop` is set.
+    With `converts`, ALSA's cards are reached as `plughw` and not as `hw`.
     """
 
-    def __init__(self, stop: threading.Event) -> None:
+    def __init__(self, stop: threading.Event, *, converts: bool = False) -> None:
+        self.cards: dict[int, str] = {}  # ALSA's, by number: all that were there at some time
         self._stop = stop
+        self._is_flowing = False
         self._column_count = 0
         self._rate_hz = 0.0
         self._socket, childs_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self._socket.settimeout(POLL_S)
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        if converts:
+            environment["PA_ALSA_PLUGHW"] = "1"
         with childs_end:
+            for end in (self._socket, childs_end):
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, BUFFER_BYTES)
             try:
                 self._process = subprocess.Popen(
                     [sys.executable, "-S", "-P", child.__file__],
-                    env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                    env=environment,
                     stdin=childs_end.fileno(),
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,  # ALSA floods it when a card is pulled.
@@ -80,23 +90,18 @@ class PortAudioSession:
             self._process.wait(0.2)
 
     def inputs(self) -> list[InputDevice]:
-        report = _read_report(self._receive(ANSWER_LIMIT_S, "PortAudio does not answer"))
-        return [InputDevice(**device) for device in report["inputs"]]
+        listed = self._answer()["inputs"]
+        cards = list(self.cards.values())
+        twins = tuple(f"{card}: " for card in cards if cards.count(card) > 1)
+        return [InputDevice(**each, has_twin=each["name"].startswith(twins)) for each in listed]
 
     def open(
         self, device: InputDevice, formats: list[tuple[float, int]], columns: list[int]
     ) -> float:
-        """Capture `columns` in the first (rate, channel count) that works; return the true rate."""
-        request = {
-            "index": device.index,
-            "formats": formats,
-            "columns": columns,
-            "chunk_frames": CHUNK_FRAMES,
-            "min_latency_s": MIN_LATENCY_S,
-        }
-        with contextlib.suppress(OSError):  # A dead child is reported by the receive below.
-            self._socket.send(json.dumps(request).encode())
-        report = _read_report(self._receive(ANSWER_LIMIT_S, "PortAudio does not answer"))
+        """Capture `columns` in the first (rate, channel count) that works; return that rate."""
+        report = self._ask(
+            index=device.index, formats=formats, columns=columns, min_latency_s=MIN_LATENCY_S
+        )
         self._column_count = len(columns)
         self._rate_hz = float(report["rate_hz"])
         return self._rate_hz
@@ -104,16 +109,61 @@ class PortAudioSession:
     def chunks(self) -> Iterator[Chunk]:
         is_first = True
         while True:
-            limit_s = FIRST_CHUNK_LIMIT_S if is_first else SILENCE_LIMIT_S
-            packet = self._receive(limit_s, "it stopped delivering audio")
-            if not packet.startswith(child.AUDIO):
-                _read_report(packet)
-                continue
+            packet = self._audio_packet("it stopped delivering audio")
             _, overflowed, first_frame, arrival_s = child.AUDIO_HEADER.unpack_from(packet)
             flat = np.frombuffer(packet, np.float32, offset=child.AUDIO_HEADER.size)
             samples = flat.reshape(-1, self._column_count)
             yield Chunk(samples, self._rate_hz, first_frame, arrival_s, overflowed or is_first)
             is_first = False
+
+    def open_output(self, rate_hz: float) -> str:
+        """Start the default output, and return its name."""
+        self._answer()
+        return str(self._ask(output_rate_hz=rate_hz)["output"])
+
+    def queue(self, stereo_chunk: Samples) -> bool:
+        """Give the output one more chunk to play, unless its buffer is full."""
+        self._socket.setblocking(False)
+        try:
+            self._socket.send(stereo_chunk.tobytes())
+        except BlockingIOError:
+            return False
+        except OSError:
+            raise InputError("the output has gone") from None
+        finally:
+            self._socket.settimeout(POLL_S)
+        return True
+
+    def next_start_s(self) -> float:
+        """When the next of the queued chunks begins to sound, in monotonic time."""
+        packet = self._audio_packet("the output stopped taking audio")
+        return float(child.AUDIO_HEADER.unpack_from(packet)[-1])
+
+    def _ask(self, **request: Any) -> dict[str, Any]:
+        with contextlib.suppress(OSError):  # A dead child shows in the answer.
+            self._socket.send(json.dumps({**request, "chunk_frames": CHUNK_FRAMES}).encode())
+        return self._answer()
+
+    def _answer(self) -> dict[str, Any]:
+        return self._read_report(self._receive(ANSWER_LIMIT_S, "PortAudio does not answer"))
+
+    def _audio_packet(self, silence_means: str) -> bytes:
+        while True:
+            limit_s = SILENCE_LIMIT_S if self._is_flowing else FIRST_CHUNK_LIMIT_S
+            packet = self._receive(limit_s, silence_means)
+            if packet.startswith(child.AUDIO):
+                self._is_flowing = True
+                return packet
+            self._read_report(packet)
+
+    def _read_report(self, packet: bytes) -> dict[str, Any]:
+        report: dict[str, Any] = json.loads(packet[len(child.REPORT) :])
+        if "no_library" in report:
+            raise PortAudioMissingError
+        if "error" in report:
+            raise InputError(report["error"])
+        self.cards.update(report.get("cards", []))
+        return report
 
     def _receive(self, limit_s: float, silence_means: str) -> bytes:
         # Counting polls, not time, keeps a pause of the whole machine from looking like a fault.
@@ -130,15 +180,6 @@ class PortAudioSession:
                 raise InputError("the capture process ended")
             return packet
         raise InputError(silence_means)
-
-
-def _read_report(packet: bytes) -> dict[str, Any]:
-    report: dict[str, Any] = json.loads(packet[len(child.REPORT) :])
-    if "no_library" in report:
-        raise PortAudioMissingError
-    if "error" in report:
-        raise InputError(report["error"])
-    return report
 
 
 def list_inputs() -> list[InputDevice]:

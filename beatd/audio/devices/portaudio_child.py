@@ -6,12 +6,15 @@ numpy nor the rest of beatd.
 
 Standard input is a packet socket to the parent. Each packet begins with its kind:
 REPORT and a JSON object, or AUDIO, the rest of AUDIO_HEADER and interleaved float32 samples.
+For playing, the parent sends bare stereo chunks, and each is answered by an AUDIO_HEADER with the
+time at which it begins to sound.
 """
 
 import contextlib
 import ctypes
 import json
 import os
+import select
 import socket
 import struct
 import time
@@ -20,6 +23,10 @@ from typing import Any
 REPORT = b"R"
 AUDIO = b"A"
 AUDIO_HEADER = struct.Struct("<c?6xQd")  # kind, overflow, first frame, monotonic arrival
+CARD_SCAN_INTERVAL_S = 1.0
+OUTPUT_LATENCY_S = 0.1
+MAX_OUTPUT_DELAY_S = 3.0
+_CARD_INFO_BYTES = 1024  # ample for snd_ctl_card_info_t, which is a struct of the kernel's
 
 
 class _Forwarder:
@@ -52,6 +59,52 @@ class _Forwarder:
         return chosen
 
 
+class _Player:
+    """The output's callback: plays the parent's next chunk, and says when it will be heard."""
+
+    def __init__(self, parent: socket.socket) -> None:
+        self._parent = parent
+
+    def __call__(self, data: Any, _frames: int, times: Any, _status: Any) -> None:
+        delay_s = times.outputBufferDacTime - times.currentTime
+        if not 0 < delay_s < MAX_OUTPUT_DELAY_S:  # Some drivers give no time stamps.
+            delay_s = OUTPUT_LATENCY_S
+        answer = AUDIO_HEADER.pack(AUDIO, False, 0, time.monotonic() + delay_s)
+        try:
+            self._parent.recv_into(data, 0, socket.MSG_DONTWAIT)
+            self._parent.send(answer)
+        except OSError:
+            data[:] = bytes(len(data))
+
+
+class _AlsaCards:
+    """Names every card. PortAudio leaves out those that are busy."""
+
+    def __init__(self) -> None:
+        self._alsa = ctypes.CDLL(None)  # as the linker resolves it, like PortAudio's own calls
+        with contextlib.suppress(OSError):
+            ctypes.CDLL("libasound.so.2", ctypes.RTLD_GLOBAL)
+            self._alsa.snd_ctl_card_info_get_name.restype = ctypes.c_char_p
+
+    def numbers(self) -> list[int]:
+        numbers, number = [], ctypes.c_int(-1)
+        with contextlib.suppress(AttributeError):  # a system without ALSA
+            while self._alsa.snd_card_next(ctypes.byref(number)) == 0 and number.value >= 0:
+                numbers.append(number.value)
+        return numbers
+
+    def named(self, numbers: list[int]) -> list[tuple[int, str]]:
+        alsa, cards = self._alsa, []
+        control, info = ctypes.c_void_p(), ctypes.create_string_buffer(_CARD_INFO_BYTES)
+        for number in numbers:
+            if alsa.snd_ctl_open(ctypes.byref(control), b"hw:%d" % number, 0) == 0:
+                if alsa.snd_ctl_card_info(control, info) == 0:
+                    name = alsa.snd_ctl_card_info_get_name(info).decode(errors="replace")
+                    cards.append((number, name))
+                alsa.snd_ctl_close(control)
+        return cards
+
+
 def _report(parent: socket.socket, **facts: Any) -> None:
     parent.send(REPORT + json.dumps(facts).encode())
 
@@ -62,7 +115,7 @@ def _unload_unused_alsa_plugins() -> None:
         ctypes.CDLL("libasound.so.2").snd_config_update_free_global()
 
 
-def _open(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> Any:
+def _open_input(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> Any:
     """Start a stream in the first of the requested formats that the device accepts."""
     refusals = []
     for rate_hz, channel_count in request["formats"]:
@@ -89,6 +142,36 @@ def _open(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> A
     raise refusals[0]
 
 
+def _open_output(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> Any:
+    if (index := sounddevice.default.device[1]) < 0:
+        raise RuntimeError("no output device found")
+    stream = sounddevice.RawOutputStream(
+        device=index,
+        samplerate=request["output_rate_hz"],
+        channels=2,
+        dtype="float32",
+        blocksize=request["chunk_frames"],
+        latency=OUTPUT_LATENCY_S,
+        callback=_Player(parent),
+        finished_callback=lambda: _report(parent, error="the stream ended"),
+    )
+    _report(parent, output=sounddevice.query_devices(index)["name"])
+    stream.start()
+    return stream
+
+
+def _watch_cards(parent: socket.socket, cards: _AlsaCards, known: list[int]) -> None:
+    """Report the cards whenever they change, until the parent has gone."""
+    hang_up = select.poll()
+    hang_up.register(parent, select.POLLHUP)
+    while not hang_up.poll(1000 * CARD_SCAN_INTERVAL_S):
+        numbers = cards.numbers()
+        # A new card's device file is root's at first, so it may take a second look to name it.
+        if numbers != known and len(named := cards.named(numbers)) == len(numbers):
+            known = numbers
+            _report(parent, cards=named)
+
+
 def _serve(parent: socket.socket) -> None:
     try:
         import sounddevice
@@ -107,11 +190,15 @@ def _serve(parent: socket.socket) -> None:
         for index, device in enumerate(sounddevice.query_devices())
         if device["max_input_channels"] > 0
     ]
-    _report(parent, inputs=inputs)
+    cards = _AlsaCards()
+    numbers = cards.numbers()
+    _report(parent, inputs=inputs, cards=cards.named(numbers))
     _unload_unused_alsa_plugins()
-    if request := parent.recv(65536):
-        _stream = _open(sounddevice, parent, json.loads(request))
-        parent.recv(1)  # Returns when the parent has gone.
+    if packet := parent.recv(65536):
+        request = json.loads(packet)
+        start = _open_output if "output_rate_hz" in request else _open_input
+        _stream = start(sounddevice, parent, request)
+        _watch_cards(parent, cards, numbers)
         os._exit(0)
 
 

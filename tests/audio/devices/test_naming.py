@@ -1,6 +1,6 @@
 import pytest
 
-from beatd.audio.devices.naming import DeviceFinder
+from beatd.audio.devices.naming import DeviceFinder, suggested_name
 from beatd.audio.devices.portaudio import InputDevice
 from beatd.audio.source import InputError
 
@@ -47,3 +47,24 @@ def test_default_is_not_sysdefault():
     assert DeviceFinder("default").find(listed("sysdefault", "default")).name == "default"
     with pytest.raises(InputError, match="missing or busy"):
         DeviceFinder("default").find(listed("sysdefault"))
+
+
+def test_a_free_number_is_waited_for_and_the_message_gives_the_way_out():
+    with pytest.raises(InputError, match=r"name it 'USB Audio CODEC: - \(hw:\*,0\)'"):
+        DeviceFinder(MIXER).find(listed(MIXER_MOVED))
+    assert DeviceFinder("USB Audio CODEC: - (hw:*,0)").find(listed(MIXER_MOVED)).name == MIXER_MOVED
+
+
+def test_a_number_that_a_busy_card_of_another_kind_holds_is_not_waited_for():
+    cards = {1: "C920", 2: "USB Audio CODEC"}
+    assert DeviceFinder(MIXER).find(listed(MIXER_MOVED), cards).name == MIXER_MOVED
+
+
+def test_inputs_that_differ_only_in_their_pcm_are_suggested_at_any_card_number():
+    inputs = listed("Loopback: PCM (hw:1,0)", "Loopback: PCM (hw:1,1)")
+    assert suggested_name(inputs[1], inputs) == "Loopback: PCM (hw:*,1)"
+
+
+def test_a_card_is_followed_under_plughw_too():
+    finder = finder_that_has_used("Desk", listed("Desk: - (plughw:1,0)"))
+    assert finder.find(listed("Desk: - (plughw:2,0)")).name == "Desk: - (plughw:2,0)"
