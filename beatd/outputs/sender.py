@@ -2,8 +2,6 @@
 
 import contextlib
 import os
-import select
-import socket
 import sys
 import threading
 import time
@@ -13,6 +11,7 @@ from dataclasses import dataclass, field
 from beatd.events import Beat, Cue, CueName, Event, Hit, Reading, State
 from beatd.outputs.output import NEVER, Bands, Output, TargetHealth
 from beatd.outputs.registry import Wanted, kept_outputs, wanted_outputs
+from beatd.outputs.schedule.alarm import Alarm, new_alarm
 from beatd.outputs.schedule.cursor import BeatCursor
 from beatd.outputs.schedule.timeline import BeatTimeline, TimedBeat
 from beatd.outputs.settings import OutputSettings
@@ -55,7 +54,7 @@ class Sender:
         self.cues_s: dict[CueName, float] = {}  # when the latest drop and song came; monotonic
         self._lock = threading.Lock()
         self._thread = threading.Thread(target=self._run, name="sender", daemon=True)
-        self._alarm: tuple[socket.socket, socket.socket] | None = None  # set while running
+        self._alarm: Alarm | None = None  # set while running
         self._timeline = BeatTimeline()
         self._outputs: dict[Output, Wanted] = {}
         self._offset_s = 0.0
@@ -73,8 +72,7 @@ class Sender:
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         for output in self._outputs:
             output.start()
-        self._alarm = socket.socketpair()
-        self._alarm[1].setblocking(False)
+        self._alarm = new_alarm()
         self._ran_s = time.monotonic()
         self._thread.start()
 
@@ -83,15 +81,16 @@ class Sender:
         if not self._lock.acquire(timeout=0.2):
             return  # an output is stuck, and must not hang the shutdown
         try:
+            self._wake_by(time.monotonic())
             alarm, self._alarm = self._alarm, None
             outputs, self._outputs = self._outputs, {}
             _silence(outputs)
         finally:
             self._lock.release()
         if alarm:
-            alarm[1].close()
             self._thread.join(0.1)
-            alarm[0].close()
+            if not self._thread.is_alive():
+                alarm.close()
         for output in outputs:
             output.close()
 
@@ -149,15 +148,14 @@ class Sender:
             now_s = self._published_s = time.monotonic()
             if bands:
                 self._note_bands(bands)
-            must_wake = False
+            must_plan = reading.phrase_index != self._reading.phrase_index
             for event in events:
                 if isinstance(event, Beat):
-                    must_wake |= self._upsets_plan(self._timeline.report(event, origin_s), now_s)
+                    must_plan |= self._upsets_plan(self._timeline.report(event, origin_s), now_s)
                 elif isinstance(event, Hit):
                     # Sent from the caller's thread, which saves the hit a hand-over.
                     for output in self._unmuted_outputs:
                         output.hit(event, now_s)
-            must_wake |= reading.phrase_index != self._reading.phrase_index
             # Before the cues, so that a breakdown has ended when its drop arrives.
             self._set_reading(reading, origin_s, now_s)
             for event in events:
@@ -165,9 +163,9 @@ class Sender:
                     self._take_cue(event, origin_s, now_s)
             if events:
                 for output in self._unmuted_outputs:
-                    must_wake |= output.run_timers(now_s) < self._wake_s
-            if must_wake or self._upsets_plan(self._timeline.forecast, now_s):
-                self._wake()
+                    self._wake_by(output.run_timers(now_s))
+            if must_plan or self._upsets_plan(self._timeline.forecast, now_s):
+                self._wake_by(now_s)
 
     def health(self) -> list[TargetHealth]:
         """One for each target, in the order of the settings: OSC, MIDI, OS2L, Link."""
@@ -219,7 +217,7 @@ class Sender:
         for output, wanted in self._outputs.items():
             output.cursor.wanted_offset_s = offset_s + wanted.target.offset_s
             output.cursor.speed = wanted.target.speed
-        self._wake()
+        self._wake_by(time.monotonic())
 
     def _set_reading(self, reading: Reading, origin_s: float, now_s: float) -> None:
         if reading.state != self._reading.state and self._alarm:
@@ -240,23 +238,20 @@ class Sender:
         allowed_s = _SMALL_MOVE_S if self._beat_due_s - now_s < _NEAR_BEAT_S else _LARGE_MOVE_S
         return beat.position != expected.position or move_s > allowed_s
 
-    def _wake(self) -> None:
-        if self._alarm:
-            with contextlib.suppress(BlockingIOError):  # already ringing
-                self._alarm[1].send(b"!")
+    def _wake_by(self, due_s: float) -> None:
+        if self._alarm and due_s < self._wake_s:
+            self._wake_s = due_s
+            self._alarm.set(due_s)
 
     def _run(self) -> None:
         _ask_for_realtime_priority()
         while True:
             with self._lock:
-                if not self._alarm:
+                if (alarm := self._alarm) is None:
                     return
-                alarm = self._alarm[0]
-                self._wake_s = wake_s = self._send_what_is_due()
-            # select() counts microseconds on the monotonic clock, so there is no need to spin.
-            with contextlib.suppress(OSError, ValueError):  # closed meanwhile
-                if select.select([alarm], [], [], max(wake_s - time.monotonic(), 0))[0]:
-                    alarm.recv(4096)
+                self._wake_s = self._send_what_is_due()
+                alarm.set(self._wake_s)
+            alarm.wait()
 
     def _send_what_is_due(self) -> float:
         """Returns when to be called again."""

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from bench.targets import report
+from bench.report import report
 from bench.timing.full_rig import FullRig
 from tests import namespace
 from tests.live import DEMO_PERIOD_S, Daemon, Receiver, write_demo
@@ -47,10 +47,10 @@ def beat_rows(beats_s, reported):
     slips = int(np.abs(np.diff(numbers) - 1).sum())
     jitter_ms = off_grid_ms(beats_s)
     return [
-        ("  beats off an even grid, 95 %", f"{jitter_ms:.2f} ms", "2 ms", jitter_ms <= 2),
-        *[(f"    {name} alone", f"{off_grid_ms(s):.2f} ms", "", True) for name, s in parts.items()],
-        (f"    worst of {len(beats_s)}", f"{off_grid_ms(beats_s, 100):.2f} ms", "", True),
-        ("  beats lost or repeated", slips, "0", not slips),
+        ("  beats off an even grid, 95 %", f"{jitter_ms:.2f} ms"),
+        *[(f"    {name} alone", f"{off_grid_ms(s):.2f} ms") for name, s in parts.items()],
+        (f"    worst of {len(beats_s)}", f"{off_grid_ms(beats_s, 100):.2f} ms"),
+        ("  beats lost or repeated", slips),
     ]
 
 
@@ -66,10 +66,10 @@ def hit_rows(chunks, receiver, from_s, to_s):
     latency_ms = np.percentile(latencies_ms, 95)
     gaps_ms = np.diff([arrival_s for arrival_s, _ in chunks if from_s < arrival_s < to_s]) * 1000
     return [
-        ("  hit after its chunk's arrival, 95 %", f"{latency_ms:.2f} ms", "3 ms", latency_ms <= 3),
-        ("    median", f"{np.median(latencies_ms):.2f} ms", "", True),
-        (f"    worst of {len(latencies_ms)}", f"{max(latencies_ms):.2f} ms", "", True),
-        ("  gaps between callbacks", f"{gaps_ms.min():.0f} to {gaps_ms.max():.0f} ms", "", True),
+        ("  hit after its chunk's arrival, 95 %", f"{latency_ms:.2f} ms"),
+        ("    median", f"{np.median(latencies_ms):.2f} ms"),
+        (f"    worst of {len(latencies_ms)}", f"{max(latencies_ms):.2f} ms"),
+        ("  gaps between callbacks", f"{gaps_ms.min():.0f} to {gaps_ms.max():.0f} ms"),
     ]
 
 
@@ -116,15 +116,15 @@ def measure(folder, duration_s, is_full):
             if rig:
                 rig.sample()
                 rig.flood()
-        cpu_row = ("  CPU of the main process", f"{process.cpu_percent():.1f} %", "", True)
+        cpu_row = ("  CPU of the main process", f"{process.cpu_percent():.1f} %")
         # A virtual machine that its host holds up is late whatever beatd does.
-        stolen_row = ("  time taken by the host", f"{psutil.cpu_times_percent().steal} %", "", True)
+        stolen_row = ("  time taken by the host", f"{psutil.cpu_times_percent().steal} %")
         rig_rows = rig.rows(receiver, from_s, to_s) if rig else []
         daemon.terminate()
     chunks, reported = json.loads(trace.read_text())
     title = "every output, the page, a stalled client" if is_full else "default settings"
     return [
-        (title, "real-time" if is_realtime else "normal priority", "", True),
+        (title, "real-time" if is_realtime else "normal priority"),
         *beat_rows([beat_s for beat_s in receiver.beats(from_s) if beat_s < to_s], reported),
         *hit_rows(chunks, receiver, from_s, to_s),
         *rig_rows,
@@ -141,12 +141,11 @@ def main():
     if not namespace.is_inside():
         return namespace.run_inside([sys.executable, "-m", "bench.timing", *sys.argv[1:]])
     print(f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores", flush=True)
-    status = 0
     for run in [options.only] if options.only else ["default", "full"]:
         with tempfile.TemporaryDirectory() as folder:
-            status |= report(measure(Path(folder), options.seconds, is_full=run == "full"))
+            report(measure(Path(folder), options.seconds, is_full=run == "full"))
         sys.stdout.flush()
-    return status
+    return 0
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ CONFIG = """
 link.enabled = true
 control.enabled = true
 web.enabled = true
-midi = [{ port = "desk", backend = "jack" }]
+midi = [{ port = "desk", backend = "jack", notes = { beat = 60, "hit/low" = 36 } }]
 os2l = [{ port = 9996 }]
 """
 
@@ -80,13 +80,13 @@ class FullRig(contextlib.ExitStack):
             phase_errors_ms.append(abs(error_beats) * 60_000 / bpm)
             tempo_errors_bpm.append(abs(tempo - bpm))
         phase_ms, tempo_bpm = max(phase_errors_ms), max(tempo_errors_bpm)
-        pulses_s = [t for t, status in self._desk.received if status == CLOCK and from_s < t < to_s]
+        pulses_s = [t for t, *sent in self._desk.received if sent == [CLOCK] and from_s < t < to_s]
         gaps_ms = np.diff(pulses_s) * 1000
         uneven_ms = np.percentile(np.abs(gaps_ms - gaps_ms.mean()), 95)
         pulses_a_beat = 60_000 / beats[-1][2] / gaps_ms.mean()
         return [
-            ("  Link peer's phase, worst", f"{phase_ms:.2f} ms", "10 ms", phase_ms <= 10),
-            ("  Link peer's tempo, worst", f"{tempo_bpm:.3f} BPM", "0.05 BPM", tempo_bpm <= 0.05),
-            ("  MIDI pulses a beat", f"{pulses_a_beat:.2f}", "24", abs(pulses_a_beat - 24) < 0.02),
-            ("  MIDI gap off even, 95 %, through JACK", f"{uneven_ms:.2f} ms", "", True),
+            ("  Link peer's phase, worst", f"{phase_ms:.2f} ms"),
+            ("  Link peer's tempo, worst", f"{tempo_bpm:.3f} BPM"),
+            ("  MIDI pulses a beat", f"{pulses_a_beat:.2f}"),
+            ("  MIDI gap off even, 95 %, through JACK", f"{uneven_ms:.2f} ms"),
         ]

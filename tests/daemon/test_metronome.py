@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beatd.daemon.metronome import Metronome
-from beatd.events import Beat, Hit
+from beatd.events import Beat, Cue, Hit
 
 
 def run(metronome, duration_s, kind=Beat):
@@ -37,3 +37,22 @@ def test_takes_the_operators_corrections(metronome):
     metronome.halve()
     beats = run(metronome, 2)
     assert [(beat.time_s, beat.place, beat.bpm) for beat in beats] == [(1.6, 2, 60), (2.6, 3, 60)]
+
+
+def test_a_phrase_opens_every_eight_bars_as_the_reading_foretells(metronome):
+    assert run(metronome, 5, Cue) == [Cue(0.5, "phrase")]
+    assert (metronome.reading().phrase_bar, metronome.reading().phrase_index) == (3, 32)
+    assert run(metronome, 28, Cue) == [Cue(16.5, "phrase"), Cue(32.5, "phrase")]
+
+
+@pytest.mark.parametrize(("marked_s", "phrase_s"), [(4.9, 20.5), (6.2, 6.5)])
+def test_the_operator_moves_the_phrase_to_the_nearest_bar(metronome, marked_s, phrase_s):
+    run(metronome, marked_s)
+    metronome.mark_phrase(marked_s)
+    assert run(metronome, 16, Cue) == [Cue(phrase_s, "phrase")]
+
+
+def test_a_new_downbeat_moves_the_phrase_by_less_than_a_bar(metronome):
+    run(metronome, 5.1)
+    metronome.mark_downbeat(5.0)
+    assert run(metronome, 16, Cue) == [Cue(17.0, "phrase")]

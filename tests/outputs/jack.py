@@ -26,7 +26,7 @@ class JackServer:
 
 
 class MidiDesk:
-    """The port `desk:in`, in a process of its own. It records (monotonic time, status byte)."""
+    """The port `desk:in`, in a process of its own. It records (monotonic time, *message)."""
 
     def __init__(self, path):
         self._path = path
@@ -47,11 +47,16 @@ class MidiDesk:
     @property
     def received(self):
         rows = [line.split() for line in self._path.read_text().split("\n")[:-1]]
-        return [(float(time_s), int(status)) for time_s, status in rows]
+        return [(float(time_s), *map(int, message)) for time_s, *message in rows]
 
     @property
     def statuses(self):
-        return [status for _, status in self.received]
+        return [status for _, status, *_ in self.received]
+
+    @property
+    def keys(self):
+        """The notes and controllers, as (status, number, value)."""
+        return [record[1:] for record in self.received if len(record) == 4]
 
 
 def _record():
@@ -59,7 +64,7 @@ def _record():
 
     port = rtmidi.MidiIn(rtmidi.API_UNIX_JACK, "desk")
     port.ignore_types(timing=False)
-    port.set_callback(lambda event, _: print(time.monotonic(), event[0][0], flush=True))
+    port.set_callback(lambda event, _: print(time.monotonic(), *event[0], flush=True))
     port.open_virtual_port("in")
     sys.stdin.read()
     os._exit(0)  # closing the port would wait for a callback that waits for the interpreter

@@ -1,14 +1,17 @@
 import json
 import logging
 import socket
+import subprocess
 import time
 
 import pytest
 
 from beatd.outputs import os2l
 from beatd.outputs.settings import Os2lTarget, OscTarget, OutputSettings
+from tests.discovery.announcer import announced
 from tests.live import wait_for
-from tests.namespace import in_namespace, ip
+from tests.namespace import far_machine, in_namespace
+from tests.outputs.os2l_desk import os2l_desk
 from tests.outputs.rig import Rig, assert_unbroken
 
 
@@ -66,24 +69,66 @@ def test_it_connects_late_reconnects_and_replays_nothing(server, osc_in, caplog)
     ]
 
 
+def ip_there(there, command):
+    subprocess.run([*there, "ip", *command.split()], check=True)
+
+
+def break_the_network(osc_in, tmp_path, **desk):
+    """Pull the cable for 3 s. Returns how late each beat was that arrived afterwards."""
+    target = Os2lTarget(host="10.7.0.2")
+    settings = OutputSettings(osc=(OscTarget(port=osc_in.port),), os2l=(target,))
+    with (
+        far_machine() as there,
+        os2l_desk(tmp_path / "desk", there, **desk) as beats,
+        Rig(settings, bpm=120.0) as rig,
+    ):
+        wait_for(lambda: len(beats()) >= 2, 15, "beats")
+        ip_there(there, "link set show1 down")
+        time.sleep(3)
+        assert not rig.health(1).ok and rig.health(1).late_beats >= 1
+        before = len(beats())
+        ip_there(there, "link set show1 up")
+        wait_for(lambda: len(beats()) >= before + 4, 10, "the beats to return")
+        wait_for(lambda: rig.health(1).ok, 5, "the recovery to show")
+    assert_unbroken(osc_in, 0.5)
+    return [time_s - rig.origin_s - 0.6 - position / 2 for time_s, position in beats()[before:]]
+
+
 @in_namespace
-def test_beats_are_dropped_not_queued_while_the_network_is_out(osc_in):
-    ip("address add 10.7.0.1/32 dev lo")
-    with socket.create_server(("10.7.0.1", 9996)) as desk:
-        desk.settimeout(10)
-        target = Os2lTarget(host="10.7.0.1")
-        settings = OutputSettings(osc=(OscTarget(port=osc_in.port),), os2l=(target,))
-        with Rig(settings) as rig, desk.accept()[0] as old:
-            next_beat(old)
-            ip("address delete 10.7.0.1/32 dev lo")
-            wait_for(lambda: not rig.health(1).ok, 10, "the connection to be given up")
-            assert rig.health(1).late_beats >= 1
-            missed = len(osc_in.beats())
-            ip("address add 10.7.0.1/32 dev lo")
-            with desk.accept()[0] as new:
-                assert next_beat(new)["pos"] >= missed
-            time.sleep(0.5)
-            old.setblocking(False)
-            with pytest.raises(BlockingIOError):
-                old.recv(4096)
-    assert_unbroken(osc_in)
+def test_a_receiver_of_one_client_gets_beats_again_after_a_break(osc_in, tmp_path):
+    _under_way, *later_s = break_the_network(osc_in, tmp_path)
+    assert max(later_s) < 0.4
+
+
+@in_namespace
+def test_it_is_freed_of_a_connection_that_was_given_up(osc_in, tmp_path, monkeypatch):
+    monkeypatch.setattr(os2l, "_UNACKNOWLEDGED_LIMIT_MS", 1000)
+    assert max(break_the_network(osc_in, tmp_path, survives_reset=True)) < 0.4
+
+
+@in_namespace
+def test_a_receiver_is_followed_by_its_name_to_a_new_port_and_address(osc_in, tmp_path):
+    target = Os2lTarget(name="Bühne links")
+    settings = OutputSettings(osc=(OscTarget(port=osc_in.port),), os2l=(target,))
+    with (
+        far_machine() as there,
+        announced("Another desk", "os2l", 8000, "10.7.0.2", prefix=there),
+        os2l_desk(tmp_path / "other", there, 8000) as others_beats,
+        Rig(settings, bpm=120.0) as rig,
+    ):
+
+        def wait_for_beats_at(address, port, beats):
+            with announced(target.name, "os2l", port, address, prefix=there):
+                wait_for(beats, 15, f"beats at {port}")
+
+        wait_for(lambda: "announces that name" in rig.health(1).detail, 10, "the fault")
+        with os2l_desk(tmp_path / "desk", there, 8010) as beats:
+            wait_for_beats_at("10.7.0.2", 8010, beats)
+        with os2l_desk(tmp_path / "desk", there, 8011) as beats:
+            wait_for_beats_at("10.7.0.2", 8011, beats)
+            for change in ("delete 10.7.0.2/24", "add 10.7.0.4/24"):
+                ip_there(there, f"address {change} dev show1")
+            with os2l_desk(tmp_path / "moved", there, 8012) as beats:
+                wait_for_beats_at("10.7.0.4", 8012, beats)
+        assert not others_beats()
+    assert_unbroken(osc_in, 0.5)

@@ -16,6 +16,7 @@ from beatd.outputs.sender import Sender
 from beatd.outputs.settings import (
     LinkSettings,
     MidiTarget,
+    Os2lTarget,
     OscTarget,
     OutputSettings,
     TimingSettings,
@@ -107,11 +108,27 @@ def test_reloads_drop_no_beat_and_add_and_remove_targets(osc_in):
     assert other.values("beat") == heard_by_other
 
 
+def test_a_target_loses_no_beat_when_another_to_the_same_receiver_comes_and_goes(osc_in):
+    own = OscTarget(port=osc_in.port)
+    others = [
+        (OscTarget(port=osc_in.port, profile="qlcplus", offset_s=offset_s, speed="half"),)
+        for offset_s in (0.9, -0.9)
+    ]
+    with Rig(OutputSettings(osc=(*others[0], own))) as rig:
+        for count, before in enumerate([(), *others, (), others[1], ()], 1):
+            osc_in.wait_for_beats(2 * count)
+            rig.sender.configure(OutputSettings(osc=(*before, own)))
+        osc_in.wait_for_beats(14)
+    assert_unbroken(osc_in)
+    assert osc_in.beats()[13] - rig.origin_s == pytest.approx(0.6 + 13 * 0.25, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("module", "extra", "wish"),
     [
         ("aalink", "link", {"link": LinkSettings(enabled=True)}),
         ("rtmidi", "midi", {"midi": (MidiTarget(port="desk"),)}),
+        ("zeroconf", "discovery", {"os2l": (Os2lTarget(name="desk"),)}),
     ],
 )
 def test_a_missing_extra_is_named_and_changes_nothing(osc_in, monkeypatch, module, extra, wish):

@@ -1,7 +1,7 @@
 import pytest
 
 from beatd.outputs.osc.profile import Message, Profile
-from beatd.outputs.settings import MidiTarget, OscTarget, OutputSettings, parse_target
+from beatd.outputs.settings import MidiTarget, Os2lTarget, OscTarget, OutputSettings, parse_target
 from beatd.settings import SettingError
 
 
@@ -59,3 +59,28 @@ def test_bad_targets_are_refused_with_their_cause(targets, cause):
 def test_a_midi_target_needs_a_port():
     with pytest.raises(SettingError, match="MIDI port's name"):
         MidiTarget()
+
+
+@pytest.mark.parametrize(
+    ("target", "cause"),
+    [
+        ({"channel": 0}, "between 1 and 16"),
+        ({"notes": 60}, "a table such as"),
+        ({"notes": {"hit/lo": 36}}, "did you mean 'hit/low'"),
+        ({"notes": {"beat": 128}}, "from 0 to 127"),
+        ({"notes": {"beat": "C4"}}, "whole number"),
+        ({"notes": {"beat": 60, "talk": 60}}, "two events"),
+        ({"notes": {"energy": 60}}, "belongs in controllers"),
+        ({"controllers": {"drop": 123}}, "from 0 to 119"),
+        ({"clock": False}, "needs notes or controllers"),
+    ],
+)
+def test_bad_midi_settings_are_refused_with_their_cause(target, cause):
+    with pytest.raises(SettingError, match=cause):
+        MidiTarget(port="desk", **target)
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "\x1b[2J", "ü" * 32, "\ud800"])
+def test_a_name_that_cannot_be_announced_is_refused(name):
+    with pytest.raises(SettingError, match="announced name"):
+        Os2lTarget(name=name)

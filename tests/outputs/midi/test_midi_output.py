@@ -1,20 +1,22 @@
-"""MIDI clock, read back through JACK."""
+"""MIDI clock, notes and controllers, read back through JACK."""
 
+import signal
 import time
+from dataclasses import replace
 
 import numpy as np
 import psutil
 import pytest
 
-from beatd.events import State
+from beatd.events import Cue, Hit, State
 from beatd.outputs.midi.midi_clock import CLOCK, START, STOP
-from beatd.outputs.midi.midi_output import MidiOutput
-from beatd.outputs.schedule.cursor import BeatCursor
-from beatd.outputs.schedule.timeline import BeatTimeline
+from beatd.outputs.midi.midi_port import list_ports
 from beatd.outputs.settings import MidiTarget, OscTarget, OutputSettings
 from tests.live import wait_for
 from tests.outputs import jack
-from tests.outputs.rig import Grid, Rig, assert_unbroken
+from tests.outputs.rig import Rig, assert_unbroken
+
+pytestmark = pytest.mark.live
 
 DESK = MidiTarget(port="DESK", backend="jack")
 
@@ -88,47 +90,77 @@ def test_a_fault_is_logged_once_and_a_crashed_driver_is_replaced(caplog, capfd):
     assert not capfd.readouterr().err
 
 
-def play(duration_s, disturb=lambda grid, now_s: None, **target):
-    """The (time, status byte) pairs for 120 BPM, on a clock that the test turns."""
-    grid, timeline, sent = Grid(120.0, first_s=0.5), BeatTimeline(), []
-    output = MidiOutput(MidiTarget(port="desk", **target), BeatCursor(timeline))
-    output._port.send = lambda status: sent.append((now_s, status))
-    for step in range(round(duration_s * 2000)):
-        now_s = step / 2000
-        disturb(grid, now_s)
-        events, reading = grid.advance(now_s)
-        for beat in events:
-            timeline.report(beat, 0.0)
-        timeline.set_forecast(reading.next_beat, 0.0)
-        if tick := output.cursor.take(now_s):
-            output.beat(tick, now_s)
-        output.run_timers(now_s)
-    return sent, grid
+def test_the_ports_can_be_listed(tmp_path):
+    assert list_ports("jack") == []
+    with jack.JackServer(), jack.MidiDesk(tmp_path / "midi"):
+        assert wait_for(lambda: list_ports("jack"), 10, "the port") == ["desk:in"]
 
 
-def test_pulses_are_even_and_start_can_be_left_out():
-    sent, _ = play(5, start_stop=False)
-    assert {status for _, status in sent} == {CLOCK}
-    assert np.diff([time_s for time_s, _ in sent]) == pytest.approx(0.5 / 24, abs=0.0006)
+def sounding(desk):
+    """The value of each note and controller that is not at 0, by (status, number)."""
+    # Note Off is filed under Note On.
+    values = {(status | 0x10, number): value for status, number, value in desk.keys}
+    return {key: value for key, value in values.items() if value}
 
 
-@pytest.mark.parametrize("shift_s", [-0.1, 0.1])
-def test_a_beat_that_moves_keeps_its_24_pulses(shift_s):
-    def nudge(grid, now_s):
-        grid.next_s += shift_s * (now_s == 3.3)
-
-    sent, grid = play(6.3, nudge)
-    pulses_s = [time_s for time_s, status in sent if status == CLOCK]
-    assert pulses_s[::24] == pytest.approx([beat.time_s for beat in grid.reported], abs=0.001)
-    assert [status for _, status in sent if status != CLOCK] == [START]
+def wait_for_sounding(desk, values):
+    wait_for(lambda: sounding(desk) == values, 10, f"{values} to sound")
 
 
-def test_a_new_downbeat_starts_the_receiver_again():
-    def move_the_bar(grid, now_s):
-        if now_s == 3.2:
-            grid.place = 2
+def test_beats_bars_hits_and_cues_play_their_notes_and_controllers(tmp_path):
+    notes = {"beat": 60, "bar": 62, "hit/mid": 38, "phrase": 64, "drop": 65, "breakdown": 66}
+    target = replace(DESK, clock=False, channel=10, notes=notes, controllers={"energy": 7})
+    with (
+        jack.JackServer(),
+        jack.MidiDesk(tmp_path / "midi") as desk,
+        Rig(OutputSettings(osc=(), midi=(target,)), phrase_beats=8) as rig,
+    ):
+        wait_for(lambda: (0x99, 60, 127) in desk.keys, 10, "a beat")
+        rig.grid.lasting = {"breakdown": True}
+        for event in (Hit(0, "mid", 0.5), Hit(0, "low", 1), Cue(0, "energy", 0.25), Cue(0, "drop")):
+            rig.add(event)
+        wait_for(lambda: desk.keys.count((0x99, 64, 127)) == 2, 10, "two phrases")
+        wait_for_sounding(desk, {(0x99, 66): 127, (0xB9, 7): 32})
+        rig.sender.set_muted(True)
+        wait_for_sounding(desk, {})
+    assert set(desk.statuses) == {0x89, 0x99, 0xB9}
+    presses = [(number, value) for status, number, value in desk.keys if status == 0x99]
+    others = [press for press in presses if press[0] not in (60, 62, 64)]
+    assert sorted(others) == [(38, 64), (65, 127), (66, 127)]
+    in_turn = [number for number, _ in presses if number in (60, 62, 64)]
+    assert in_turn[in_turn.index(64) + 1 :][:11] == [60, 60, 60, 60, 62, 60, 60, 60, 60, 62, 64]
 
-    sent, _ = play(6, move_the_bar)
-    assert [status for _, status in sent if status != CLOCK] == [START, STOP, START]
-    after_starts_s = [sent[n + 1][0] for n, (_, status) in enumerate(sent) if status == START]
-    assert after_starts_s == [2.5, 5.0]
+
+def test_a_held_note_follows_new_settings_and_a_replugged_port(tmp_path):
+    def settings(channel):
+        return OutputSettings(osc=(), midi=(replace(DESK, channel=channel, notes={"talk": 1}),))
+
+    with jack.JackServer(), Rig(settings(1)) as rig:
+        rig.grid.lasting = {"talk": True}
+        with jack.MidiDesk(tmp_path / "midi") as desk:
+            wait_for_sounding(desk, {(0x90, 1): 127})
+            rig.sender.configure(settings(2))
+            wait_for_sounding(desk, {(0x91, 1): 127})
+        wait_for(lambda: not rig.health().ok, 10, "the port to go")
+        rig.grid.lasting = {}
+        with jack.MidiDesk(tmp_path / "midi") as desk:
+            assert wait_for(lambda: desk.keys, 10, "the missed Note Off") == [(0x81, 1, 0)]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_no_note_is_left_on_when_the_daemon_ends(tmp_path, start_daemon, number):
+    (tmp_path / "beatd.toml").write_text("""
+        osc = []
+        [[midi]]
+        port = "desk"
+        backend = "jack"
+        hold_s = 5
+        notes = { beat = 60 }
+        controllers = { "hit/low" = 20 }
+    """)
+    with jack.JackServer(), jack.MidiDesk(tmp_path / "midi") as desk:
+        daemon = start_daemon("--config", tmp_path / "beatd.toml", "--input", "60bpm")
+        wait_for_sounding(desk, {(0x90, 60): 127, (0xB0, 20): 127})
+        daemon.process.send_signal(number)
+        daemon.process.wait(5)
+        wait_for(lambda: not sounding(desk), 2, "the releases")

@@ -15,6 +15,8 @@ from beatd.outputs.schedule.timeline import BeatTimeline
 from beatd.outputs.settings import OscTarget, OutputSettings, parse_target
 from tests.live import free_port, wait_for
 
+pytestmark = pytest.mark.live
+
 
 @pytest.fixture
 def dump(tmp_path):
@@ -167,3 +169,45 @@ def test_a_profile_extends_a_built_in_one(dump):
         "/resync i 1",
         "/resync i 0",
     ]
+
+
+def every_cue(output):
+    output.cue("energy", 0.5, 0.0)
+    for name in ("breakdown", "talk", "phrase", "drop", "song"):
+        output.cue(name, 1.0, 0.0)
+    output.run_timers(1.0)
+    output.end_cues(1.0)
+
+
+@pytest.mark.parametrize(
+    ("profile", "prefix"), [("default", "/beatd"), ("touchdesigner", "/beatd"), ("qlcplus", "")]
+)
+def test_cues_go_to_addresses_that_the_user_assigns(dump, profile, prefix):
+    sent = {}
+    for address, tag, value in map(str.split, dump(profile, [], every_cue)):
+        sent.setdefault(address, []).append((tag, float(value)))
+    switches = ("breakdown", "talk", "phrase", "drop", "song")
+    assert sent == {f"{prefix}/energy": [("f", 0.5), ("f", 0)]} | {
+        f"{prefix}/{name}": [("f", 1), ("f", 0)] for name in switches
+    }
+
+
+@pytest.mark.parametrize(
+    "profile", ["resolume", "grandma3", "eos", "magicq", "lightkey", "madmapper"]
+)
+def test_a_desk_with_fixed_addresses_gets_no_cue(dump, profile):
+    assert dump(profile, [], every_cue) == []
+
+
+def test_an_address_of_the_users_own_gets_no_built_in_cue(dump):
+    own = Message(event="bar", every=8, address="/{button}", type="int")
+    profile = Profile(extends="qlcplus", vars={"button": "a"}, messages=(own,))
+    lines = dump(profile, then=every_cue, vars={"button": "phrase"})
+    assert [line for line in lines if line.startswith("/phrase")] == ["/phrase i 1"]
+    assert "/drop f 1.000000" in lines
+
+
+def test_variables_named_like_the_cues_fields_keep_their_meaning(dump):
+    own = Message(address="/{step}/{energy}", type="none")
+    profile = Profile(extends="default", vars={"step": 7, "energy": "high"}, messages=(own,))
+    assert {"/7/high", "/beatd/energy f 0.500000"} <= set(dump(profile, then=every_cue))

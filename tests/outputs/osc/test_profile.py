@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from beatd.outputs.osc.profile import EVENT_FIELDS, Message, Profile, Renderer
+from beatd.outputs.osc.profile import EVENT_FIELDS, Message, Profile, Renderer, built_in_profiles
 from beatd.outputs.osc.wire import decode, encode
 from beatd.settings import SettingError
 
@@ -29,6 +29,13 @@ from beatd.settings import SettingError
         ({"in_range": (0, 1e-320), "out_range": (0, math.inf)}, "two different numbers"),
         ({"out_range": (0, 255)}, "in_range: must be given"),
         ({"every": 0}, "between 1 and 256"),
+        ({"every": 1.5}, "or a part of a beat"),
+        ({"every": 0.3}, "or a part of a beat"),
+        ({"every": "1/0"}, "or a part of a beat"),
+        ({"every": True}, "or a part of a beat"),
+        ({"every": math.nan}, "or a part of a beat"),
+        ({"every": 0.25, "event": "bar"}, 'needs event = "beat"'),
+        ({"value": "{step}"}, "unknown field 'step'"),
     ],
 )
 def test_a_bad_message_is_refused_with_its_cause(message, cause):
@@ -45,11 +52,23 @@ def test_a_bad_message_is_refused_with_its_cause(message, cause):
         ({"extends": "eos", "vars": {"bpm": 1}}, "the name of a field"),
         ({"extends": "eos", "vars": {"cue": "1; Delete"}}, "letters, digits"),
         ({"extends": "eos", "vars": {"a.b": 1}}, "lower-case"),
+        ({"extends": "eos", "instructions": (1,)}, "lines of text"),
     ],
 )
 def test_a_bad_profile_is_refused_with_its_cause(profile, cause):
     with pytest.raises(SettingError, match=cause):
         Profile(**profile)
+
+
+@pytest.mark.parametrize("name", built_in_profiles())
+def test_a_built_in_profile_says_what_to_switch_on(name):
+    instructions = Profile(extends=name).flattened({}).instructions
+    assert 2 <= len(instructions) <= 3
+
+
+def test_the_built_in_cues_take_no_room_from_a_profile_that_was_full_without_them():
+    profile = Profile(extends="default", messages=(Message(address="/a"),) * 52)
+    assert len(profile.flattened({}).messages) > 64
 
 
 numbers = st.floats() | st.integers() | st.floats(-300, 300)

@@ -3,20 +3,25 @@
 import asyncio
 import contextlib
 import os
+import re
 import socket
 import subprocess
 import time
 from itertools import pairwise
+from pathlib import Path
 
 import aiohttp
 import numpy as np
 import pytest
+import soundfile
 
+from beatd.audio.synthetic import demo
 from tests.live import wait_for
 from tests.namespace import in_namespace
 
 PERIOD_S = 0.4
 STEPS = 8
+MANUAL = Path(__file__).parents[3] / "docs" / "receivers.md"
 # The numbers that QLC+ stores for its input channels. Its editor shows each plus one.
 BEAT, BAR, FLASH, OS2L_BEAT = 4182, 23961, 45550, 8341
 
@@ -26,14 +31,19 @@ def button(number, channel, action):
         <Input Universe="0" Channel="{channel}"/></Button>"""
 
 
-def cue_list(channel):
-    return f"""<CueList Caption="" ID="1"><Chaser>1</Chaser>
+def cue_list(channel, number=1):
+    return f"""<CueList Caption="" ID="{number}"><Chaser>{number}</Chaser>
         <Next><Input Universe="0" Channel="{channel}"/></Next></CueList>"""
 
 
 def workspace(plugin, widgets):
     scenes = "".join(f'<Function ID="{n}" Type="Scene" Name="{n}"/>' for n in (2, 3, 4))
     steps = "".join(f'<Step Number="{n}">4</Step>' for n in range(STEPS))
+    chasers = "".join(
+        f"""<Function ID="{n}" Type="Chaser" Name="{n}"><Speed Duration="4294967294"/>
+        <RunOrder>Loop</RunOrder><SpeedModes Duration="Common"/>{steps}</Function>"""
+        for n, steps in [(1, steps), (5, '<Step Number="0">2</Step><Step Number="1">3</Step>')]
+    )
     return f"""<?xml version="1.0" encoding="UTF-8"?><!DOCTYPE Workspace>
     <Workspace xmlns="http://www.qlcplus.org/Workspace" CurrentWindow="VirtualConsole"><Engine>
       <InputOutputMap><Universe Name="1" ID="0">
@@ -42,8 +52,7 @@ def workspace(plugin, widgets):
         <ID>0</ID><Name>Dimmer</Name><Universe>0</Universe><Address>0</Address>
         <Channels>1</Channels></Fixture>
       {scenes.replace("/>", '><FixtureVal ID="0">0,255</FixtureVal></Function>')}
-      <Function ID="1" Type="Chaser" Name="Chase"><Speed Duration="4294967294"/>
-        <RunOrder>Loop</RunOrder><SpeedModes Duration="Common"/>{steps}</Function>
+      {chasers}
     </Engine><VirtualConsole><Frame Caption="">{widgets}</Frame></VirtualConsole></Workspace>"""
 
 
@@ -70,7 +79,7 @@ async def watch(widgets, changes):
     seen = [[] for _ in widgets]
     no_goodbye = aiohttp.ClientWSTimeout(ws_close=0.1)  # QLC+ never answers one
     async with (
-        asyncio.timeout(40),
+        asyncio.timeout(70),
         aiohttp.ClientSession() as session,
         session.ws_connect("ws://127.0.0.1:9999/qlcplusWS", timeout=no_goodbye) as api,
     ):
@@ -91,9 +100,9 @@ def assert_spaced(changes, period_s):
     assert np.diff([time_s for time_s, _ in changes]) == pytest.approx(period_s, abs=PERIOD_S / 2)
 
 
-def assert_steps(cues):
+def assert_steps(cues, period_s=PERIOD_S):
     assert all(int(b) == (int(a) + 1) % STEPS for (_, a), (_, b) in pairwise(cues))
-    assert_spaced(cues[1:], PERIOD_S)
+    assert_spaced(cues[1:], period_s)
 
 
 @in_namespace
@@ -122,3 +131,29 @@ def test_a_cue_list_steps_by_os2l_with_releases(tmp_path, start_daemon):
         start_daemon("--input", "150bpm", "--config", tmp_path / "beatd.toml")
         [cues] = asyncio.run(watch([1], changes=12))
     assert_steps(cues)
+
+
+def channel_in_the_manual(address):
+    shown = re.search(rf"^\| `{address}` \| (\d+) ", MANUAL.read_text(), re.MULTILINE)
+    return int(shown[1]) - 1
+
+
+@in_namespace
+def test_the_recipe_steps_a_chase_on_beats_and_changes_the_scene_on_a_drop(tmp_path, start_daemon):
+    groove, _, breakdown, _ = demo.sections()
+    music = np.concatenate([groove, breakdown, breakdown, groove])
+    soundfile.write(tmp_path / "set.wav", music, demo.RATE_HZ)
+    widgets = (
+        cue_list(channel_in_the_manual("/beat"))
+        + cue_list(channel_in_the_manual("/drop"), 5)
+        + button(3, channel_in_the_manual("/breakdown"), "Flash")
+    )
+    with qlcplus(tmp_path, "OSC", widgets):
+        start_daemon("--input", tmp_path / "set.wav", "--osc", "qlcplus@127.0.0.1")
+        chase, scenes, calm = asyncio.run(watch([1, 5, 3], changes=68))
+    assert_steps(chase, 60 / demo.BPM)
+    [(drop_s, scene)] = scenes
+    assert scene == "0"
+    [(began_s, pressed), (ended_s, released)] = calm
+    assert (pressed, released) == ("255", "0")
+    assert began_s + 5 < ended_s == pytest.approx(drop_s, abs=0.3)

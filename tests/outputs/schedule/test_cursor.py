@@ -21,21 +21,21 @@ class Show:
         self.now_s = 0.0
         self.ticks = []
         self.sent_s = []
+        self.phrases_s = []
 
     def run(self, duration_s, publishing=True):
         for _ in range(round(duration_s / CHUNK_S)):
             if publishing:
-                events, reading = self.grid.advance(self.now_s)
-                for beat in events:
-                    self.timeline.report(beat, 0.0)
-                self.timeline.set_forecast(reading.next_beat, 0.0)
+                self.grid.report_to(self.timeline, self.now_s)
             self._take(self.now_s)
             self.now_s += CHUNK_S
-            while self.cursor.upcoming and self.cursor.upcoming.time_s < self.now_s:
-                self._take(max(self.cursor.upcoming.time_s, self.now_s - CHUNK_S))
+            while self.cursor.due_s < self.now_s:
+                self._take(max(self.cursor.due_s, self.now_s - CHUNK_S))
         return self
 
     def _take(self, now_s):
+        if self.cursor.take_phrase(now_s):
+            self.phrases_s.append(now_s)
         if tick := self.cursor.take(now_s):
             self.ticks.append(tick)
             self.sent_s.append(now_s)
@@ -125,3 +125,33 @@ def test_the_phase_follows_the_targets_own_beats():
     assert show.cursor.phase(2.85) == pytest.approx(0.25)
     show.grid.state = State.SILENT
     assert show.run(1).cursor.phase(4.0) is None
+
+
+@pytest.mark.parametrize("speed", ["half", "normal", "double"])
+@pytest.mark.parametrize("offset_s", [-2.0, -0.04, 0.0, 0.3, 2.0])
+@pytest.mark.parametrize(("beats_per_bar", "bars"), [(4, 8), (3, 5)])
+def test_a_phrase_goes_out_once_on_its_downbeat(beats_per_bar, bars, offset_s, speed):
+    beats = beats_per_bar * bars
+    show = Show(offset_s, speed, beats_per_bar=beats_per_bar, phrase_beats=beats).run(5 + 2 * beats)
+    assert show.phrases_s == pytest.approx(2.5 + offset_s + np.arange(5) * beats / 2)
+
+
+def test_a_phrase_stays_on_its_beat_while_the_offset_changes():
+    show = Show(phrase_beats=4).run(3)
+    for offset_s in (1.0, -1.0, 0.2):
+        show.cursor.wanted_offset_s = offset_s
+        show.run(6)
+    assert show.phrases_s == show.sent_s[::4]
+
+
+def test_a_phrase_sent_on_forecast_is_not_sent_again_when_its_beat_moves():
+    show = Show(-0.25, phrase_beats=8).run(2.3)
+    show.grid.next_s += 0.2
+    assert show.run(5).phrases_s == pytest.approx([2.25, 6.45])
+
+
+def test_a_phrase_missed_in_a_stall_is_dropped():
+    show = Show(phrase_beats=8).run(6.2)
+    show.grid.report_to(show.timeline, 6.5)
+    show.now_s = 6.7
+    assert show.run(5).phrases_s == [2.5, 10.5]

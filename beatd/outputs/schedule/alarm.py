@@ -1,0 +1,61 @@
+"""An alarm that one thread sleeps on and others set. Times are monotonic."""
+
+import ctypes
+import math
+import os
+import sys
+import threading
+import time
+
+_TIMER_ABSTIME = 1
+
+
+class PortableAlarm:
+    """Setting it wakes the sleeper, who then goes back to sleep until the new time."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._due_s = math.inf
+
+    def set(self, due_s: float) -> None:
+        with self._changed:
+            self._due_s = due_s
+            self._changed.notify()
+
+    def wait(self) -> None:
+        with self._changed:
+            while (left_s := self._due_s - time.monotonic()) > 0:
+                self._changed.wait(min(left_s, threading.TIMEOUT_MAX))
+            self._due_s = math.inf
+
+    def close(self) -> None:
+        """There is nothing to let go of."""
+
+
+class KernelAlarm:
+    """Linux's timerfd, which moves without waking the sleeper. Python has it only from 3.13."""
+
+    def __init__(self) -> None:
+        # PyDLL keeps the interpreter during these short calls, which saves a hand-over.
+        self._libc = ctypes.PyDLL(None, use_errno=True)
+        self._timer = self._libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_CLOEXEC)
+        if self._timer < 0:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        self._itimerspec = (ctypes.c_long * 4)()  # the interval, then the time, in s and ns
+
+    def set(self, due_s: float) -> None:
+        self._itimerspec[2:] = divmod(math.ceil(due_s * 1e9), 10**9)
+        self._libc.timerfd_settime(self._timer, _TIMER_ABSTIME, self._itimerspec, None)
+
+    def wait(self) -> None:
+        os.read(self._timer, 8)
+
+    def close(self) -> None:
+        os.close(self._timer)
+
+
+Alarm = KernelAlarm | PortableAlarm
+
+
+def new_alarm() -> Alarm:
+    return KernelAlarm() if sys.platform == "linux" else PortableAlarm()
