@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatd.analysis.beat.tracker import TempoTracker
+from beatd.analysis.front_end.harmony import Harmony
 from beatd.analysis.front_end.hits import HitDetector
 from beatd.analysis.front_end.intake import Intake
 from beatd.analysis.front_end.noise import IdleGate, is_idle
@@ -31,7 +32,7 @@ class Pipeline:
         self._hits = HitDetector(settings)
         self._gate = IdleGate()
         self._tracker = TempoTracker(settings)
-        self._cues = CueFinder()
+        self._cues = CueFinder(settings.bands)
         self._state: State | None = None
         self._mean_square = 0.0
         self._clipped_s = -math.inf
@@ -46,6 +47,7 @@ class Pipeline:
         self._spectrum = Spectrum(rate_hz, self.settings.bands)
         self._step_s = self._spectrum.step_frames / rate_hz
         self._intake = Intake(self._spectrum.step_frames)
+        self._harmony = Harmony(rate_hz)
 
     @property
     def time_s(self) -> float:
@@ -72,16 +74,29 @@ class Pipeline:
         self._mean_square += LEVEL_SMOOTHING * (self._intake.mean_square - self._mean_square)
         self._spectrum.process(step, subbands.step_energies)
         self._energies = subbands.newest_energies
-        events += self._hits.process(self._energies, subbands.threshold, now_s, gate.idle)
+        events += self._hits.process(subbands.step_energies, subbands.threshold, now_s, gate.idle)
+        if cues := self._cues.hear_step(self._energies, now_s, tracker.next_beat):
+            events += cues
+            if any(cue.name == "drop" for cue in cues):
+                tracker.hear_drop(self._cues.drop_s, now_s)
+                self._hits.hear_drop()
         if subbands.finish_step():
+            self._harmony.process(self._intake.recent().ravel()[-self._harmony.window_frames :])
             gate.update(now_s, subbands.mean_rises, self._is_idle)
             tracker.hear(subbands, gate, now_s)
             self._report_state(now_s, events)
-            events += self._cues.hear_round(subbands.round_energies, now_s, self._is_music)
-        events += self._cues.take_due(now_s)
+            events += self._round_cues(now_s)
         if beat := tracker.take_due(now_s):
             self._report_state(now_s, events)
             events += (beat, *self._cues.count(beat))
+
+    def _round_cues(self, now_s: float) -> list[Cue]:
+        if not self._is_music:
+            return self._cues.hear_no_music(now_s)
+        energies, tracker = self._subbands.round_energies, self._tracker
+        return self._cues.hear_round(
+            energies, self._harmony.notes, now_s, tracker.next_beat, tracker.locks
+        )
 
     @property
     def _is_music(self) -> bool:
@@ -101,7 +116,7 @@ class Pipeline:
         self._start_s += duration_s
         self._tracker.miss(duration_s, self.time_s)
         self._report_state(self.time_s, events)
-        return events
+        return events + self._cues.miss(duration_s, self.time_s)
 
     def set_rate(self, rate_hz: float) -> None:
         """Go on with samples at another rate."""
@@ -112,14 +127,14 @@ class Pipeline:
         old, self.settings = self.settings, settings
         if old.bands != settings.bands:
             self._spectrum.set_bands(settings.bands)
+            self._cues.set_bands(settings.bands)
         if any(
             getattr(old, key) != getattr(settings, key)
             for key in ("bands", "history_s", "c_min", "c_max")
         ):
             self._subbands = self._subbands.rebuilt(settings)
             self._energies = self._subbands.newest_energies
-        if old != settings:
-            self._hits = HitDetector(settings)
+        self._hits.configure(settings)
         self._tracker.configure(settings, self.time_s)
 
     def reading(self) -> Reading:
@@ -154,6 +169,7 @@ class Pipeline:
 
     def tap(self, time_s: float) -> None:
         self._tracker.tap(time_s, self.time_s)
+        self._cues.excuse_grid(self._tracker.locks)
 
     def halve(self) -> None:
         self._tracker.scale_tempo(0.5, self.time_s)
@@ -163,6 +179,7 @@ class Pipeline:
 
     def mark_downbeat(self, time_s: float) -> None:
         self._tracker.mark_downbeat(time_s, self.time_s)
+        self._cues.excuse_grid(self._tracker.locks)
 
     def mark_phrase(self, time_s: float) -> None:
         """Make the bar that begins nearest to `time_s` the first of a phrase."""
