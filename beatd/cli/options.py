@@ -1,44 +1,39 @@
-"""Turns the config file, the saved settings and the flags into one config, in that order."""
+"""Turns the config file, the saved settings and the flags into the layers of the settings."""
 
 import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from beatd.config import saved
+from beatd.config.overrides import KEYS, Layers
+from beatd.config.page_file import with_page_file
 from beatd.config.root import Config, read_config
+from beatd.config.tables import as_table
 from beatd.config.text import ConfigError
 from beatd.control.settings import PortSettings
-from beatd.outputs.settings import (
-    MidiTarget,
-    Os2lTarget,
-    OutputSettings,
-    parse_target,
-    split_host_port,
-)
+from beatd.outputs.settings import parse_target, split_host_port
 from beatd.settings import SettingError
 
 _Port = TypeVar("_Port", bound=PortSettings)
 
 
-def load_with_flags(args: argparse.Namespace, *, with_saved: bool = True) -> Config:
+def load_layers(args: argparse.Namespace, *, with_saved: bool = True) -> Layers:
     """Raises `ConfigError`, naming the line or the flag at fault."""
-    config = read_config(args.config) if args.config else Config()
-    if with_saved:
-        config = saved.adjusted(config, saved.load_saved(saved.saved_path()))
-    flags = {name: value for name, value in vars(args).items() if value is not None}
-    for name, value in flags.items():
+    file = read_config(args.config) if args.config else Config()
+    if args.config and with_saved:
+        file = with_page_file(file, args.config)
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    for name in given.keys() & {"control", "web"}:
         with _blaming(name):
-            if name in ("device", "channels", "rate_hz"):
-                config = replace(config, input=replace(config.input, **{name: value}))
-            elif name in ("offset_s", "bpm_range"):
-                config = saved.adjusted(config, {name: value})
-            elif name in ("control", "web"):
-                config = replace(config, **{name: _enabled(getattr(config, name), value)})
-            elif name in ("osc", "os2l", "midi", "link"):
-                config = replace(config, outputs=_with_targets(config.outputs, name, value))
-    return config
+            file = replace(file, **{name: _enabled(getattr(file, name), given[name])})
+    layers = saved.load_saved(saved.saved_path(), file) if with_saved else Layers(file)
+    for name in (key for key in KEYS if key in given):
+        with _blaming(name):
+            layers = replace(layers, flags=layers.flags | {name: _as_override(name, given[name])})
+            layers.merged()
+    return layers
 
 
 def split_place(text: str) -> tuple[str | None, int | None]:
@@ -64,15 +59,17 @@ def _enabled(settings: _Port, place: str) -> _Port:
     return replace(settings, enabled=True, **changes)  # type: ignore[arg-type]
 
 
-def _with_targets(outputs: OutputSettings, kind: str, texts: list[str]) -> OutputSettings:
-    """Targets given by flag take the place of the config's targets of that kind."""
-    if kind == "osc":
-        return replace(outputs, osc=tuple(parse_target(text) for text in texts))
-    if kind == "midi":
-        return replace(outputs, midi=tuple(MidiTarget(port=text) for text in texts))
-    if kind == "os2l":
-        places = [split_host_port(kind, text) for text in texts]
-        usual_port = Os2lTarget().port
-        targets = tuple(Os2lTarget(host=host, port=port or usual_port) for host, port in places)
-        return replace(outputs, os2l=targets)
-    return replace(outputs, link=replace(outputs.link, enabled=True))
+def _as_override(name: str, value: Any) -> object:
+    match name:
+        case "osc":
+            return [as_table(parse_target(text)) for text in value]
+        case "midi":
+            return [{"port": text} for text in value]
+        case "os2l":
+            places = [split_host_port(name, text) for text in value]
+            return [{"host": host} | ({"port": port} if port else {}) for host, port in places]
+        case "link":
+            return {"enabled": True}
+        case "channels":
+            return list(value)
+    return value

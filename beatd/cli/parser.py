@@ -35,7 +35,9 @@ def build_parser() -> argparse.ArgumentParser:
         run.add_argument(flag, nargs="?", const="", metavar="HOST:PORT", help=what)
 
     analyze = add("analyze", "print each file's tempo, and write its beats")
-    analyze.add_argument("files", nargs="+", type=Path, metavar="FILE")
+    analyze.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="or a folder to search"
+    )
     analyze.add_argument("--out", type=Path, metavar="DIR", help="write DIR/STEM.beats")
     analyze.add_argument("--cues", action="store_true", help="write DIR/STEM.cues too")
     analyze.add_argument("--plot", action="store_true", help="draw STEM.png, in DIR or here")
@@ -49,6 +51,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_config(check)
     _add_input(check, can_play=False)
     _add_outputs(check)
+
+    page = add("page", "print the page's address and its QR code")
+    page.add_argument("--config", type=Path, metavar="FILE", help="default: the service's")
 
     monitor = add("monitor", "print the OSC that arrives on a port")
     monitor.add_argument(
@@ -68,12 +73,13 @@ def _add_input(parser: argparse.ArgumentParser, *, can_play: bool) -> None:
         sources.add_argument(
             "--input",
             metavar="FILE|-|demo|120bpm",
-            help="a file, PCM on standard input, the built-in piece, or a fixed tempo",
+            help="a file, a named pipe, standard input, the built-in piece, or a fixed tempo",
         )
         parser.add_argument(
             "--pcm",
             metavar="FORMAT[:CHANNELS]",
-            help="raw standard input: u8, s16le, s24le, s32le or f32le (default: s16le:2)",
+            help="raw audio in a pipe: u8, s16le, s24le, s24_32le, s32le, f32le or f64le "
+            "(default: s16le:2)",
         )
     _add_channels(parser)
     parser.add_argument(
@@ -81,7 +87,7 @@ def _add_input(parser: argparse.ArgumentParser, *, can_play: bool) -> None:
         dest="rate_hz",
         type=int,
         metavar="HZ",
-        help="default: the device's own; 44100 on standard input",
+        help="default: the device's own; 44100 in a pipe",
     )
 
 

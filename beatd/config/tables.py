@@ -1,4 +1,4 @@
-"""Builds settings groups from TOML tables, guided by their annotations."""
+"""Builds settings groups from TOML tables, guided by their annotations, and the reverse."""
 
 import re
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ class TableError(Exception):
         dotted = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in key_path)
         super().__init__(f"{dotted.removeprefix('.')}: {problem}")
         self.key_path = key_path
+        self.problem = problem
 
 
 def key_kinds(group: type[Settings]) -> dict[str, Any]:
@@ -28,7 +29,7 @@ def key_kinds(group: type[Settings]) -> dict[str, Any]:
 
 def build(group: type[_Group], table: object, key_path: KeyPath = ()) -> _Group:
     kinds = key_kinds(group)
-    table = _as_table(table, key_path)
+    table = _checked_table(table, key_path)
     reject_unknown(table, kinds, key_path)
     for spec in fields(group):
         is_required = spec.init and spec.default is MISSING and spec.default_factory is MISSING
@@ -42,6 +43,16 @@ def build(group: type[_Group], table: object, key_path: KeyPath = ()) -> _Group:
         parts = re.findall(r"\[(\d+)\]|([^.\[]+)", error.key)
         inner = tuple(name or int(number) - 1 for number, name in parts)
         raise TableError((*key_path, *inner), error.problem) from None
+
+
+def as_table(group: Settings) -> dict[str, Any]:
+    """What `build` needs to make `group` again: the values that are not the default."""
+    table = {}
+    for spec in fields(group):
+        default = spec.default if spec.default_factory is MISSING else spec.default_factory()
+        if spec.init and (value := getattr(group, spec.name)) != default:
+            table[spec.name] = _plain(value)
+    return table
 
 
 def reject_unknown(table: Mapping[str, Any], kinds: Mapping[str, Any], key_path: KeyPath) -> None:
@@ -64,7 +75,7 @@ def _keys_within(kind: Any) -> dict[str, Any]:
     return key_kinds(member) if _is_group(member) else {}
 
 
-def _as_table(value: object, key_path: KeyPath) -> dict[str, Any]:
+def _checked_table(value: object, key_path: KeyPath) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise TableError(key_path, f"must be a table of keys and values, not {value!r}")
     return value
@@ -78,7 +89,7 @@ def _convert(kind: Any, value: object, key_path: KeyPath) -> Any:
     if _is_group(kind):
         return build(kind, value, key_path)
     if origin is dict:
-        items = _as_table(value, key_path).items()
+        items = _checked_table(value, key_path).items()
         return {key: _convert(members[1], item, (*key_path, key)) for key, item in items}
     if origin is tuple:
         if not isinstance(value, list):
@@ -87,3 +98,11 @@ def _convert(kind: Any, value: object, key_path: KeyPath) -> Any:
             raise TableError(key_path, f"must be {form}, not {value!r}")
         return tuple(_convert(members[0], item, (*key_path, n)) for n, item in enumerate(value))
     return value
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Settings):
+        return as_table(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value

@@ -7,7 +7,10 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from beatd.control.settings import WebSettings
+from beatd.discovery.addresses import announced_host, machine_name
 from beatd.outputs.net.resolve import as_ip
+
+VIEWS = ("/", "/setup")
 
 
 class Access:
@@ -17,8 +20,8 @@ class Access:
         self._cookie = f"beatd_{settings.port}"
         self._names = {"localhost", *(name.lower().rstrip(".") for name in settings.names)}
         if not settings.is_loopback:
-            machine = socket.gethostname().lower()
-            self._names |= {machine, f"{machine.partition('.')[0]}.local"}
+            own_name = socket.gethostname().lower()
+            self._names |= {own_name, f"{machine_name()}.local", announced_host()}
 
     def check_origin(self, request: web.Request) -> None:
         """Refuse what another site's page could make a browser send, DNS rebinding included."""
@@ -28,7 +31,7 @@ class Access:
         origin = request.headers.get("Origin")
         is_foreign = origin is not None and origin not in (f"http://{host}", f"https://{host}")
         if request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin"):
-            is_link = request.path == "/" and request.headers.get("Sec-Fetch-Dest") == "document"
+            is_link = request.path in VIEWS and request.headers.get("Sec-Fetch-Dest") == "document"
             is_foreign |= not is_link
         if is_foreign:
             raise web.HTTPForbidden(text="requests from other origins are refused")

@@ -23,6 +23,7 @@ class Status:
     sensitivity: float
     input_name: str = ""  # the device or file, or what is wrong with it
     dropped_packets: dict[str, int] = field(default_factory=dict)  # by OSC control
+    test_bpm: float | None = None  # while the set-up view's test tempo is sent
 
 
 class Controls(Protocol):
@@ -32,6 +33,7 @@ class Controls(Protocol):
     def halve(self) -> None: ...
     def double(self) -> None: ...
     def mark_downbeat(self, monotonic_s: float, /) -> None: ...
+    def mark_phrase(self, monotonic_s: float, /) -> None: ...
     def nudge(self, shift_s: float, /) -> None: ...
     def lock_tempo(self, locked: bool, /) -> None: ...
     def set_offset_s(self, offset_s: float, /) -> None: ...
@@ -59,6 +61,7 @@ _COMMANDS = {
     "half": _Command((), lambda controls, *_: controls.halve()),
     "double": _Command((), lambda controls, *_: controls.double()),
     "downbeat": _Command((), lambda controls, _, at_s: controls.mark_downbeat(at_s)),
+    "phrase": _Command((), lambda controls, _, at_s: controls.mark_phrase(at_s)),
     "save": _Command((), lambda controls, *_: controls.save()),
     "lock": _Command(_SWITCH, lambda controls, values, _: controls.lock_tempo(values[0] > 0)),
     "mute": _Command(_SWITCH, lambda controls, values, _: controls.set_muted(values[0] > 0)),
@@ -86,19 +89,21 @@ def run_command(controls: Controls, name: str, values: Sequence[object], at_s: f
     limits, run = _COMMANDS[name]
     if not limits and len(values) == 1:
         # A button sends a value when pressed, and 0 when released.
-        if not _checked(name, values[0], *_SWITCH[0]):
+        if not checked_number(name, values[0], *_SWITCH[0]):
             return
         values = ()
     if len(values) != len(limits):
         wanted = ("no value", "one number", "two numbers")[len(limits)]
         raise CommandError(f"{name} takes {wanted}, but got {len(values)}")
-    numbers = [_checked(name, value, *limit) for value, limit in zip(values, limits, strict=True)]
+    numbers = [
+        checked_number(name, value, *limit) for value, limit in zip(values, limits, strict=True)
+    ]
     if name == "range" and numbers[0] >= numbers[1]:
         raise CommandError("range: the lower BPM must be below the upper")
     run(controls, numbers, at_s)
 
 
-def _checked(name: str, value: object, low: float, high: float) -> float:
+def checked_number(name: str, value: object, low: float, high: float) -> float:
     if not isinstance(value, int | float) or not low <= value <= high:
         raise CommandError(f"{name} takes numbers from {low:g} to {high:g}, not {value!r:.40}")
     return round(float(value), 6)  # 0.1 arrives as the float32 0.10000000149

@@ -3,7 +3,9 @@
 from dataclasses import asdict
 
 from beatd.control.commands import Status
+from beatd.events import CueName
 from beatd.outputs.osc.osc_output import level_share
+from beatd.outputs.sender import Snapshot
 
 
 def status_report(status: Status) -> dict[str, object]:
@@ -26,6 +28,15 @@ def status_report(status: Status) -> dict[str, object]:
         },
         "bands": [round(level, 3) for level in levels],
         "thresholds": [round(threshold, 3) for threshold in thresholds],
+        "cues": {
+            "energy": round(reading.energy, 3),
+            "breakdown": bool(reading.breakdown),
+            "talk": bool(reading.talk),
+            "phrase_bar": reading.phrase_bar or None,
+            "drop_age_s": _age_s(sender, "drop"),
+            "song_age_s": _age_s(sender, "song"),
+        },
+        "test_bpm": status.test_bpm,
         "tempo_locked": reading.tempo_locked,
         "muted": sender.muted,
         "offset_s": sender.offset_s,
@@ -35,3 +46,7 @@ def status_report(status: Status) -> dict[str, object]:
         "targets": [asdict(target) for target in sender.targets],
         "dropped_packets": status.dropped_packets,
     }
+
+
+def _age_s(sender: Snapshot, cue: CueName) -> float | None:
+    return round(sender.clock_s - sender.cues_s[cue], 2) if cue in sender.cues_s else None

@@ -1,19 +1,24 @@
-"""The page's routes: its files, `GET /status` and `POST /control/NAME`."""
+"""The page's files, `GET /status`, `POST /control/NAME`, and the guard before every route."""
 
 import asyncio
+import contextlib
 import json
 import logging
 import socket
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
+from functools import partial
 from pathlib import Path
 
 from aiohttp import web
 
-from beatd.control.access import Access
+from beatd.control.access import VIEWS, Access
 from beatd.control.commands import CommandError, Controls, RateLimit, run_command
 from beatd.control.report import status_report
 from beatd.control.settings import WebSettings
+from beatd.control.setup.interface import SetupControls
+from beatd.control.setup.setup_routes import SetupRoutes
+from beatd.control.waiting import in_thread
 from beatd.settings import SettingError
 
 MAX_BODY_BYTES = 1024
@@ -21,17 +26,24 @@ MAX_CONNECTIONS = 64
 _OLDEST_PRESS_S = 1.0
 _REQUEST_PAUSE_S = 0.002  # taken in turn, so that no crowd of clients can keep a core busy
 _BODY_TIMEOUT_S = 2.0
-_FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
+_SHOW_FILES = {
+    "/": "index.html",
+    **{f"/{name}": name for name in ("page.css", "page.js", "shared.js")},
 }
+_SETUP_FILES = {
+    "/setup": "setup.html",
+    **{f"/{name}": name for name in ("setup.css", "setup.js", "input.js", "receivers.js")},
+}
+_CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+
+_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_Job = Callable[[], Coroutine[None, None, None]]
 
 
 def _page_file(name: str) -> str:
@@ -51,34 +63,48 @@ log.addFilter(_is_our_fault)
 class Site:
     """The page polls, so nothing is ever queued for a client that has stalled."""
 
-    def __init__(self, settings: WebSettings, controls: Controls) -> None:
+    def __init__(
+        self, settings: WebSettings, controls: Controls, setup: SetupControls | None
+    ) -> None:
         self._controls = controls
+        self._setup = setup and SetupRoutes(setup, is_on_network=not settings.is_loopback)
         self._access = Access(settings)
         self._limit = RateLimit()
         self._turn = asyncio.Lock()
-        self._files = {path: (_page_file(name), kind) for path, (name, kind) in _FILES.items()}
+        self._files = {
+            path: (_page_file(name), _CONTENT_TYPES[Path(name).suffix])
+            for path, name in (_SHOW_FILES | (_SETUP_FILES if setup else {})).items()
+        }
         self._token_form = _page_file("token.html")
 
-    def serve(self, bound: socket.socket, until_readable: socket.socket) -> None:
-        asyncio.run(self._serve(bound, until_readable))
+    def serve(self, bound: socket.socket, until_readable: socket.socket, meanwhile: _Job) -> None:
+        """`meanwhile` runs on the same event loop, and is cancelled at the end."""
+        asyncio.run(self._serve(bound, until_readable, meanwhile))
 
-    async def _serve(self, bound: socket.socket, until_readable: socket.socket) -> None:
+    def _application(self) -> web.Application:
         @web.middleware
-        async def guard(
-            request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-        ) -> web.StreamResponse:
+        async def guard(request: web.Request, handler: _Handler) -> web.StreamResponse:
             async with self._turn:
                 await asyncio.sleep(_REQUEST_PAUSE_S)
             self._access.check_origin(request)
-            response = self._ask_for_token(request) or await handler(request)
+            return self._ask_for_token(request) or await self._within_limits(request, handler)
+
+        async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
             response.headers.update(_HEADERS)
-            return response
 
         app = web.Application(middlewares=[guard], client_max_size=MAX_BODY_BYTES)
-        app.add_routes([web.get(path, self._file) for path in _FILES])
+        app.on_response_prepare.append(add_headers)
+        app.add_routes([web.get(path, self._file) for path in self._files])
         app.add_routes(
             [web.get("/status", self._status), web.post("/control/{name}", self._control)]
         )
+        app.add_routes(self._setup.table() if self._setup else [])
+        return app
+
+    async def _serve(
+        self, bound: socket.socket, until_readable: socket.socket, meanwhile: _Job
+    ) -> None:
+        app = self._application()
         runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=0.05)
         await runner.setup()
         assert runner.server is not None
@@ -94,16 +120,33 @@ class Site:
 
         loop = asyncio.get_running_loop()
         listening = await loop.create_server(accept, sock=bound)
+        job = asyncio.create_task(meanwhile())
         until_readable.setblocking(False)
         await loop.sock_recv(until_readable, 1)
         listening.close()
+        job.cancel()
         await runner.cleanup()
+        with contextlib.suppress(asyncio.CancelledError):
+            await job
+
+    async def _within_limits(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+        if request.method == "POST":
+            if not self._limit.admits(time.monotonic()):
+                raise web.HTTPTooManyRequests(text="too many commands a second")
+            try:
+                await asyncio.wait_for(request.read(), _BODY_TIMEOUT_S)  # The handler gets it too.
+            except (TimeoutError, ConnectionError):
+                raise web.HTTPRequestTimeout(text="the request's body did not arrive") from None
+        try:
+            return await handler(request)
+        except (CommandError, SettingError) as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
 
     def _ask_for_token(self, request: web.Request) -> web.Response | None:
         if request.path == "/page.css" or self._access.has_token(request):
             return None
         challenge = {"WWW-Authenticate": "Bearer"}
-        if request.path != "/":
+        if request.path not in VIEWS:
             raise web.HTTPUnauthorized(text="the token is missing or wrong", headers=challenge)
         return web.Response(
             status=401, text=self._token_form, content_type="text/html", headers=challenge
@@ -112,29 +155,23 @@ class Site:
     async def _file(self, request: web.Request) -> web.Response:
         text, kind = self._files[request.path]
         response = web.Response(text=text, content_type=kind)
-        if request.path == "/":
+        if request.path in VIEWS:
             self._access.remember(response)
         return response
 
     async def _status(self, request: web.Request) -> web.Response:
-        return web.json_response(status_report(self._controls.status()))
+        report = status_report(self._controls.status())
+        return web.json_response(report | {"has_setup": self._setup is not None})
 
     async def _control(self, request: web.Request) -> web.Response:
-        if not self._limit.admits(now_s := time.monotonic()):
-            raise web.HTTPTooManyRequests(text="too many commands a second")
         name = request.match_info["name"]
+        values, at_s = parse_body(await request.read(), time.monotonic())
+        command = partial(run_command, self._controls, name, values, at_s)
         try:
-            values, at_s = parse_body(
-                await asyncio.wait_for(request.read(), _BODY_TIMEOUT_S), now_s
-            )
             if name == "save":  # waits for the disk
-                await asyncio.to_thread(run_command, self._controls, name, values, at_s)
+                await in_thread(command)
             else:
-                run_command(self._controls, name, values, at_s)
-        except (CommandError, SettingError) as error:
-            raise web.HTTPBadRequest(text=str(error)) from None
-        except (TimeoutError, ConnectionError):
-            raise web.HTTPRequestTimeout(text="the request's body did not arrive") from None
+                command()
         except OSError as error:
             raise web.HTTPInternalServerError(text=f"cannot save: {error}") from None
         return web.Response(status=204)

@@ -65,6 +65,8 @@ class WebSettings(PortSettings):
     port: int = bounded(8080, 1, 65535)
     token: str = field(default="", repr=False)
     names: tuple[str, ...] = ()  # host names to answer to, beside this machine's own
+    setup: bool = True  # false leaves only the show view
+    announce: bool = True  # by DNS-SD; a page on loopback never is
 
     def __post_init__(self) -> None:
         super().__post_init__()

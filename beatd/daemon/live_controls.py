@@ -1,17 +1,12 @@
-"""Carries out the operator's commands, and holds the settings that are in force."""
+"""Carries out the operator's commands."""
 
-import logging
-import threading
 from collections.abc import Callable
 
-from beatd.config import saved
-from beatd.config.root import Config
 from beatd.control.commands import Status
 from beatd.daemon.detector import Detector
+from beatd.daemon.in_force import InForce
+from beatd.daemon.switching_sender import SwitchingSender
 from beatd.events import State
-from beatd.outputs.sender import Sender
-
-_log = logging.getLogger(__name__)
 
 
 class LiveControls:
@@ -19,33 +14,17 @@ class LiveControls:
 
     def __init__(
         self,
-        config: Config,
+        in_force: InForce,
         detector: Detector,
-        sender: Sender,
+        sender: SwitchingSender,
         input_name: Callable[[], str],
         dropped_packets: Callable[[], dict[str, int]],
     ) -> None:
-        self.config = config  # in force: what was loaded, with the unsaved adjustments
-        self._loaded = config
-        self._unsaved: saved.Adjustments = {}
+        self._in_force = in_force
         self._detector = detector
         self._sender = sender
         self._input_name = input_name
         self._dropped_packets = dropped_packets
-        self._lock = threading.Lock()
-
-    def reconfigure(self, loaded: Config) -> None:
-        """Take a reloaded config. An adjustment stays unless the config changes that setting.
-
-        If this raises, nothing has changed.
-        """
-        with self._lock:
-            old, new = saved.adjustable(self._loaded), saved.adjustable(loaded)
-            unsaved = {key: value for key, value in self._unsaved.items() if old[key] == new[key]}
-            config = saved.adjusted(loaded, unsaved)
-            self._sender.configure(config.outputs)
-            self.config, self._loaded, self._unsaved = config, loaded, unsaved
-        self._configure_tracker()
 
     def tap(self, monotonic_s: float) -> None:
         if (time_s := self._stream_s(monotonic_s)) is not None:
@@ -61,6 +40,10 @@ class LiveControls:
         if (time_s := self._stream_s(monotonic_s)) is not None:
             self._detector.submit(lambda tracker: tracker.mark_downbeat(time_s))
 
+    def mark_phrase(self, monotonic_s: float) -> None:
+        if (time_s := self._stream_s(monotonic_s)) is not None:
+            self._detector.submit(lambda tracker: tracker.mark_phrase(time_s))
+
     def nudge(self, shift_s: float) -> None:
         self._detector.submit(lambda tracker: tracker.nudge(shift_s))
 
@@ -68,30 +51,25 @@ class LiveControls:
         self._detector.submit(lambda tracker: tracker.lock_tempo(locked))
 
     def set_offset_s(self, offset_s: float) -> None:
-        self._adjust({"offset_s": offset_s})
+        self._in_force.adjust({"offset_s": offset_s})
         self._sender.set_offset_s(offset_s)
 
     def set_range(self, min_bpm: float, max_bpm: float) -> None:
-        self._adjust({"bpm_range": [min_bpm, max_bpm]})
+        self._in_force.adjust({"bpm_range": [min_bpm, max_bpm]})
         self._configure_tracker()
 
     def set_sensitivity(self, sensitivity: float) -> None:
-        self._adjust({"sensitivity": sensitivity})
+        self._in_force.adjust({"sensitivity": sensitivity})
         self._configure_tracker()
 
     def set_muted(self, muted: bool) -> None:
         self._sender.set_muted(muted)
 
     def save(self) -> None:
-        # Only what the operator moved, so that the rest still follows the config.
-        with self._lock:
-            if self._unsaved:
-                saved.save(saved.saved_path(), self._unsaved)
-                _log.info("saved %s to %s", ", ".join(self._unsaved), saved.saved_path())
-                self._loaded, self._unsaved = self.config, {}
+        self._in_force.save_adjustments()
 
     def status(self) -> Status:
-        analysis, outage = self.config.analysis, self._detector.outage
+        analysis, outage = self._in_force.config.analysis, self._detector.outage
         return Status(
             sender=self._sender.snapshot(),
             min_bpm=analysis.min_bpm,
@@ -99,6 +77,7 @@ class LiveControls:
             sensitivity=analysis.sensitivity,
             input_name=outage.reason if outage else self._input_name(),
             dropped_packets=self._dropped_packets(),
+            test_bpm=self._sender.test_bpm,
         )
 
     def _stream_s(self, monotonic_s: float) -> float | None:
@@ -107,11 +86,6 @@ class LiveControls:
             return None
         return monotonic_s - self._detector.origin_s
 
-    def _adjust(self, change: saved.Adjustments) -> None:
-        with self._lock:
-            self.config = saved.adjusted(self.config, change)
-            self._unsaved |= change
-
     def _configure_tracker(self) -> None:
         # Read when it runs, so that a fader's burst of changes costs only the last one.
-        self._detector.submit(lambda tracker: tracker.configure(self.config.analysis))
+        self._detector.submit(lambda tracker: tracker.configure(self._in_force.config.analysis))

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from beatd.config.root import Config
+from beatd.config.overrides import Layers
 from beatd.config.text import ConfigError
 from beatd.daemon.journal import Journal, describe
 from beatd.daemon.signals import STOP_SIGNALS, Signals
@@ -33,12 +33,12 @@ class Supervisor:
     def __init__(
         self,
         daemon: Daemon,
-        load_config: Callable[[], Config],
+        load_layers: Callable[[], Layers],
         show: Callable[[Daemon], None] | None,
     ) -> None:
         self._daemon = daemon
         self._signals = Signals()
-        self._load_config = load_config
+        self._load_layers = load_layers
         self._show = show
         self._notifier = Notifier()
         self._journal = Journal(logs_tracking=show is None)
@@ -80,7 +80,7 @@ class Supervisor:
             _log.error("%s", error)
             return EXIT_INPUT_FAILED
         # Beats that a positive offset still holds back belong to audio that was heard.
-        outputs = self._daemon.controls.config.outputs
+        outputs = self._daemon.in_force.config.outputs
         targets = (*outputs.osc, *outputs.midi, *outputs.os2l, outputs.link)
         held_s = outputs.timing.offset_s + max(target.offset_s for target in targets)
         self._signals.wait(max(held_s, 0) + DRAIN_S)
@@ -91,7 +91,7 @@ class Supervisor:
         monotonic_us = time.monotonic_ns() // 1000
         self._notifier.send("RELOADING=1", f"MONOTONIC_USEC={monotonic_us}")
         try:
-            self._daemon.reload(self._load_config())
+            self._daemon.reload(self._load_layers)
         except (ConfigError, SettingError) as error:
             _log.error("not reloaded, the old config stays in force: %s", error)
         except Exception:  # A reload is never worth the show.

@@ -1,13 +1,13 @@
 import pytest
 
-from beatd.cli.options import load_with_flags
+from beatd.cli.options import load_layers
 from beatd.cli.parser import build_parser
 from beatd.config import saved
 from tests.live import beatd
 
 
 def load(*flags):
-    return load_with_flags(build_parser().parse_args(["run", *map(str, flags)]))
+    return load_layers(build_parser().parse_args(["run", *map(str, flags)])).merged()
 
 
 def test_the_default_target_is_port_9000_on_loopback():

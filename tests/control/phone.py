@@ -1,11 +1,15 @@
 """Headless Chromium at the size of a phone."""
 
 import contextlib
+import os
 import shutil
+from pathlib import Path
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 WIDTH, HEIGHT = 390, 844
+
+expect.set_options(timeout=20_000)
 
 
 @contextlib.contextmanager
@@ -15,7 +19,8 @@ def phone():
     assert chromium, "install chromium"
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=chromium, args=["--disable-gpu", "--disable-quic"]
+            executable_path=chromium,
+            args=["--disable-gpu", "--disable-quic", "--disable-background-networking"],
         )
         yield browser.new_page(
             viewport={"width": WIDTH, "height": HEIGHT},
@@ -24,3 +29,13 @@ def phone():
             has_touch=True,
         )
         browser.close()
+
+
+def press(place, name):
+    place.get_by_role("button", name=name, exact=True).tap()
+
+
+def screenshot(page, name, whole=True):
+    """Into the folder that BEATD_SCREENSHOTS names, if it is set."""
+    if folder := os.environ.get("BEATD_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"), full_page=whole)

@@ -1,6 +1,7 @@
 """The page in Chromium, in a namespace so that the browser can reach nothing else."""
 
 import json
+import re
 import time
 
 import pytest
@@ -8,16 +9,10 @@ from playwright.sync_api import expect
 
 from beatd.events import Reading, State
 from beatd.outputs.output import TargetHealth
-from tests.control.phone import WIDTH, phone
+from tests.control.phone import WIDTH, phone, press, screenshot
 from tests.control.test_web import TOKEN, Served
 from tests.live import wait_for
 from tests.namespace import add_cable, in_namespace
-
-expect.set_options(timeout=20_000)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).tap()
 
 
 def enter(page, field, value):
@@ -53,7 +48,10 @@ def test_an_operator_runs_the_daemon_from_a_phone(tmp_path, start_daemon, osc_in
             "resolume@127.0.0.1:7000: nothing"
         )
         assert page.evaluate("document.documentElement.scrollWidth") == WIDTH
-        assert min(each.bounding_box()["height"] for each in page.locator("button").all()) >= 44
+        buttons = page.locator("button:visible").all()
+        assert min(each.bounding_box()["height"] for each in buttons) >= 44
+        expect(page.locator("#phrase-bar")).to_have_text(re.compile("[1-9]"))
+        screenshot(page, "show")
 
         press(page, "Half")
         wait_for(lambda: abs(osc_in.values("bpm")[-1] - 63) < 1, 10, "half the tempo")
@@ -90,21 +88,25 @@ def test_each_button_sends_its_command_once_and_text_stays_text():
         controls = served.controls
         controls.input_name = markup
         controls.show(
-            reading=Reading(0.0, State.HOLDING, -0.1, clipping=True),
+            reading=Reading(0.0, State.HOLDING, -0.1, clipping=True, energy=0.5, breakdown=True),
+            clock_s=100.0,
+            cues_s={"drop": 50.0, "song": 99.0},
             targets=[TargetHealth(markup, False, markup, 0, 0)],
         )
         page.goto(f"http://localhost:{served.port}/")
         expect(page.locator("#clipping")).to_be_visible()
+        expect(page.locator(".cues .lit")).to_have_text(["Breakdown", "New song"])
+        assert page.evaluate("energy.style.width") == "50%"
         expect(page.locator("#input")).to_have_text(markup)
         expect(page.locator("#targets li")).to_have_text(f"{markup}: {markup}")
         assert page.evaluate("document.documentElement.scrollWidth") == WIDTH
 
-        for name in ("Tap", "Beat one", "Double", "Earlier", "Later", "Smaller offset"):
+        for name in ("Tap", "Beat one", "Phrase", "Double", "Earlier", "Later", "Smaller offset"):
             press(page, name)
         page.locator("#tap").press("Enter")
         enter(page, "#min-bpm", "250")
         expect(page.locator("#notice")).to_contain_text("must be below")
-    timed = ("tap", "mark_downbeat")
+    timed = ("tap", "mark_downbeat", "mark_phrase")
     assert [call[0] if call[0] in timed else call for call in controls.calls] == [
         *timed,
         ("double",),

@@ -24,10 +24,11 @@ TOKEN = "a-long-secret"
 
 
 class Served(contextlib.AbstractContextManager):
-    def __init__(self, **options):
+    def __init__(self, controls=None, setup_controls=None, **options):
         self.port = free_port(socket.SOCK_STREAM)
-        self.controls = RecordedControls()
-        self.web = WebControl(WebSettings(enabled=True, port=self.port, **options), self.controls)
+        self.controls = controls or RecordedControls()
+        settings = WebSettings(enabled=True, port=self.port, **options)
+        self.web = WebControl(settings, self.controls, setup_controls)
         self.web.start()
 
     def __exit__(self, *_):
@@ -52,7 +53,10 @@ def test_the_status_as_json(served):
     assert json.loads(served.ask("/status").text)["bpm"] is None
     served.controls.show(
         clock_s=10.0,
-        reading=Reading(1.0, State.LOCKED, -15.0, True, 0.9),
+        reading=Reading(
+            1.0, State.LOCKED, -15.0, True, 0.9, phrase_bar=5, energy=0.8, breakdown=True
+        ),
+        cues_s={"drop": 7.5},
         next_beat=TimedBeat(10.25, 3, 6, 4, 127.504, 0.9),
         bands=([0.5], [0.25]),
         targets=[TargetHealth("link", True, "peers: 1", 12, 0)],
@@ -69,6 +73,16 @@ def test_the_status_as_json(served):
         "next_beat": {"clock_s": 10.25, "count": 3, "beats_per_bar": 4},
         "bands": [0.5],
         "thresholds": [0.25],
+        "cues": {
+            "energy": 0.8,
+            "breakdown": True,
+            "talk": False,
+            "phrase_bar": 5,
+            "drop_age_s": 2.5,
+            "song_age_s": None,
+        },
+        "test_bpm": None,
+        "has_setup": False,
         "tempo_locked": False,
         "muted": False,
         "offset_s": 0.0,

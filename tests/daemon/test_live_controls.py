@@ -6,27 +6,38 @@ import pytest
 
 from beatd.audio.synthetic.silence import SilenceSource
 from beatd.config import saved
+from beatd.config.overrides import Layers
 from beatd.config.root import Config
 from beatd.daemon.wiring import Daemon
 from tests.live import free_port, off_grid_s, send_command, wait_for
 
 
 @pytest.fixture
-def controls():
-    return Daemon(Config(), SilenceSource("nothing")).controls
+def daemon():
+    return Daemon(Layers(Config()), SilenceSource("nothing"))
 
 
-def test_a_reload_keeps_adjustments_unless_the_config_changes_them(controls):
+@pytest.fixture
+def controls(daemon):
+    return daemon.controls
+
+
+def what_is_saved():
+    return saved.load_saved(saved.saved_path(), Config()).saved
+
+
+def test_a_reload_keeps_adjustments_unless_the_config_changes_them(daemon, controls):
     controls.set_offset_s(0.1)
     controls.set_sensitivity(0.9)
-    controls.reconfigure(replace(Config(), analysis=replace(Config().analysis, sensitivity=0.2)))
+    changed = replace(Config(), analysis=replace(Config().analysis, sensitivity=0.2))
+    daemon.reload(lambda: Layers(changed))
     assert (controls.status().sender.offset_s, controls.status().sensitivity) == (0.1, 0.2)
 
 
 def test_only_what_was_adjusted_is_saved(controls):
     controls.set_range(90, 180)
     controls.save()
-    assert saved.load_saved(saved.saved_path()) == {"bpm_range": [90, 180]}
+    assert what_is_saved() == {"bpm_range": [90, 180]}
 
 
 def test_a_failed_save_can_be_repeated(controls):
@@ -36,7 +47,17 @@ def test_a_failed_save_can_be_repeated(controls):
         controls.save()
     saved.saved_path().parent.unlink()
     controls.save()
-    assert saved.load_saved(saved.saved_path()) == {"sensitivity": 0.9}
+    assert what_is_saved() == {"sensitivity": 0.9}
+
+
+def test_the_phrase_command_restarts_the_count_of_bars(start_daemon, osc_in):
+    port = free_port()
+    start_daemon("--input", "240bpm", "--osc", osc_in.target, "--control", port)
+    wait_for(lambda: len(osc_in.times("bar", 1.0)) >= 3, 20, "the third bar")
+    marked_s = osc_in.times("bar", 1.0)[-1]
+    send_command(port, "phrase")
+    [next_s] = wait_for(lambda: osc_in.times("phrase", 1.0, marked_s + 1.5), 20, "a phrase")
+    assert next_s - marked_s == pytest.approx(8, abs=0.3)
 
 
 def test_commands_reach_the_tracker_in_its_own_time(start_daemon, osc_in):

@@ -1,19 +1,19 @@
 // Polls the status, and runs the lights from the forecast so that Wi-Fi delay does not move them.
 
+import { TIMEOUT_MS, ask, byId, fillWith, maker, notify, tell } from "./shared.js";
+
 const POLL_MS = 100;
-const TIMEOUT_MS = 2000;
+const CUE_LIT_S = 4;
 const CLIPPING_HOLD_MS = 2000;
 const CLOCK_SAMPLES = 30;
 const LIT_SHARE_OF_BEAT = 0.6;
 
-const byId = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
 
 let status = null;
 let clockSamples = [];
 let clippedMs = -Infinity;
 let commandMs = -Infinity;
-let noticeTimer;
 
 // The daemon's clock at a time of ours, by the quickest of the recent round trips.
 function daemonClock(localMs) {
@@ -24,9 +24,7 @@ function daemonClock(localMs) {
 async function poll() {
   const askedMs = performance.now();
   try {
-    const response = await fetch("status", { signal: AbortSignal.timeout(TIMEOUT_MS) });
-    if (response.status === 401) location.replace("./");
-    status = await response.json();
+    status = await ask("status", null, TIMEOUT_MS);
     const tripMs = performance.now() - askedMs;
     clockSamples.push({ tripMs, aheadS: status.clock_s - (askedMs + tripMs / 2) / 1000 });
     clockSamples = clockSamples.slice(-CLOCK_SAMPLES);
@@ -59,8 +57,23 @@ function showStatus() {
   byId("lock").textContent = status.tempo_locked ? "Release tempo" : "Lock tempo";
   byId("mute").setAttribute("aria-pressed", status.muted);
   byId("mute").textContent = status.muted ? "Unmute" : "Mute";
+  byId("end-test").hidden = !status.test_bpm;
+  byId("to-setup").hidden = !status.has_setup;
+  showCues();
   showBands();
   showTargets();
+}
+
+function showCues() {
+  const { energy, breakdown, talk, phrase_bar: bar, drop_age_s: dropS, song_age_s: songS } = status.cues;
+  const isRecent = (ageS) => ageS !== null && ageS < CUE_LIT_S;
+  const lit = { breakdown, talk, drop: isRecent(dropS), song: isRecent(songS) };
+  for (const [cue, isLit] of Object.entries(lit)) byId(cue).classList.toggle("lit", isLit);
+  byId("energy").style.width = `${energy * 100}%`;
+  // The count is the next beat's, and so near the bar's end it is already the next bar's.
+  const next = status.next_beat;
+  if (!bar || !next) byId("phrase-bar").textContent = "–";
+  else if (next.count > 1 && next.count < next.beats_per_bar) byId("phrase-bar").textContent = bar;
 }
 
 function showSettings() {
@@ -91,14 +104,8 @@ function showBands() {
   });
 }
 
-function fillWith(parent, tag, count) {
-  while (parent.children.length < count) parent.append(document.createElement(tag));
-  while (parent.children.length > count) parent.lastChild.remove();
-  return [...parent.children];
-}
-
 function showTargets() {
-  fillWith(byId("targets"), "li", status.targets.length).forEach((row, number) => {
+  fillWith(byId("targets"), status.targets.length, maker("li")).forEach((row, number) => {
     const { name, ok, detail, late_beats: late } = status.targets[number];
     row.textContent = `${name}: ${detail || "sending"}${late ? `; late beats dropped: ${late}` : ""}`;
     row.className = ok ? "" : "failing";
@@ -118,33 +125,15 @@ function showLights() {
     const whole = Math.floor(beats);
     if (beats - whole < LIT_SHARE_OF_BEAT) lit = (((next.count - 1 + whole) % count) + count) % count;
   }
-  fillWith(byId("lights"), "div", count).forEach((light, place) => {
+  fillWith(byId("lights"), count, maker("div")).forEach((light, place) => {
     light.classList.toggle("on", place === lit);
   });
   requestAnimationFrame(showLights);
 }
 
-function notify(text) {
-  byId("notice").textContent = text;
-  byId("notice").hidden = false;
-  clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => (byId("notice").hidden = true), 4000);
-}
-
-async function send(command, body = {}) {
+function send(command, body = {}) {
   commandMs = performance.now();
-  try {
-    const response = await fetch(`control/${command}`, {
-      method: "POST",
-      body: JSON.stringify(body),
-      signal: AbortSignal.timeout(5 * TIMEOUT_MS),
-    });
-    if (!response.ok) notify(await response.text());
-    return response.ok;
-  } catch {
-    notify("beatd does not answer");
-    return false;
-  }
+  return tell(`control/${command}`, body);
 }
 
 function sendSetting(command, inputs, divisor) {
@@ -180,6 +169,7 @@ byId("offset").addEventListener("change", () => sendSetting("offset", [byId("off
 byId("sensitivity").addEventListener("change", () => sendSetting("sensitivity", [byId("sensitivity")], 100));
 const range = [byId("min-bpm"), byId("max-bpm")];
 for (const input of range) input.addEventListener("change", () => sendSetting("range", range, 1));
+byId("end-test").addEventListener("click", () => tell("setup/test", { bpm: null }));
 byId("save").addEventListener("click", async () => (await send("save")) && notify("Saved"));
 
 poll();

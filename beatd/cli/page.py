@@ -1,0 +1,61 @@
+"""`beatd page`: the page's address, with its token, as text and as a QR code."""
+
+import argparse
+import io
+import os
+import sys
+from pathlib import Path
+
+from beatd.cli.terminal import complain
+from beatd.config.page_file import with_page_file
+from beatd.config.root import read_config
+from beatd.config.text import ConfigError
+from beatd.control.settings import WebSettings
+from beatd.discovery.addresses import machine_name, own_interfaces
+from beatd.outputs.output import require_extra
+from beatd.outputs.settings import join_host_port
+
+SERVICE_CONFIG = Path("/etc/beatd/beatd.toml")
+# Whatever the terminal's own colours are: many scanners cannot read a negative.
+_WHITE_ON_BLACK = "\x1b[97;40m"
+_USUAL_COLOURS = "\x1b[0m"
+
+
+def main(args: argparse.Namespace) -> int:
+    path = args.config or SERVICE_CONFIG
+    if os.path.exists(path) and not os.access(path, os.R_OK):
+        raise ConfigError(f"{path}: not readable by this user: run `sudo beatd page`")
+    web = with_page_file(read_config(path), path).web
+    if not web.enabled or web.is_loopback:
+        complain("the page is not open to the network: run `sudo systemd/install.sh --page`")
+        return 1
+    for module in ("ifaddr", "segno"):
+        require_extra(module, "web")
+    first, *others = (_address(web, host) for host in _hosts(web))
+    print(_qr_code(first))
+    print(f"Scan this with a phone on the same network, or open\n  {first}")
+    if others:
+        print("The page is also at", *others, sep="\n  ")
+    return 0
+
+
+def _hosts(web: WebSettings) -> list[str]:
+    """An IP address works on every phone, and the name works at every venue."""
+    if web.host not in ("0.0.0.0", "::"):
+        return [web.host]
+    addresses = [str(each.ip) for each in own_interfaces() if not each.is_loopback]
+    return [*addresses, f"{machine_name()}.local"]
+
+
+def _address(web: WebSettings, host: str) -> str:
+    return f"http://{join_host_port(host, web.port)}/?token={web.token}"
+
+
+def _qr_code(text: str) -> str:
+    import segno
+
+    has_half_blocks = (sys.stdout.encoding or "").lower().startswith("utf")
+    drawing = io.StringIO()
+    segno.make_qr(text).terminal(drawing, compact=has_half_blocks)
+    start, end = (_WHITE_ON_BLACK, _USUAL_COLOURS) if sys.stdout.isatty() else ("", "")
+    return "\n".join(start + line + end for line in drawing.getvalue().splitlines())

@@ -1,0 +1,46 @@
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from beatd.config.export import as_toml
+from beatd.config.overrides import overridden
+from beatd.config.root import Config, read_config
+from beatd.control.settings import WebSettings
+
+RELEASED = Path(__file__).parents[1] / "released" / "rig.toml"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "beatd.toml").write_text(text)
+        return read_config(tmp_path / "beatd.toml")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {},
+        {"osc": []},
+        {"device": 'Bühne "A"\\\n[web]', "channels": [3, 4], "offset_s": -0.03},
+        {"midi": [{"port": "[midi]", "notes": {"hit/low": 36}}], "link": {"enabled": True}},
+        {"osc": [{"profile": "eos", "vars": {"effect": 2}}, {}], "os2l": [{"name": "A.b"}, {}]},
+    ],
+)
+def test_the_download_reads_back_the_same(read, overrides):
+    config = overridden(Config(), overrides)
+    assert read(as_toml(config)) == config
+
+
+def test_a_whole_config_keeps_all_but_the_way_in_to_the_page(read):
+    web = WebSettings(enabled=True, host="0.0.0.0", port=81, token="a-long-secret", setup=False)
+    config = replace(read_config(RELEASED), web=web)
+    assert config.outputs.profiles
+    assert read(as_toml(config)) == replace(config, web=WebSettings(port=81, setup=False))
+
+
+def test_a_block_can_be_added_to_the_download(read):
+    assert len(read(as_toml(Config()) + "\n[[osc]]\nport = 1\n").outputs.osc) == 2
