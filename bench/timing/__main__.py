@@ -101,6 +101,7 @@ def measure(folder, duration_s, is_full):
             "--config", config, "--device", "pulse", command=TRACED, environment=environment
         )
         stack.callback(daemon.close)
+        stack.push(lambda failure, *_: failure and print(daemon.log, file=sys.stderr))
         settled_s = receiver.wait_for_beats(1)[0] + SETTLE_S
         if rig:
             rig.open_clients()

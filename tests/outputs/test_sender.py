@@ -69,6 +69,7 @@ def test_phase_and_bands_go_out_at_their_set_rates(osc_in):
     assert 0 <= min(phases) < 0.15 and 0.85 < max(phases) <= 1
 
 
+@pytest.mark.live
 def test_each_target_has_its_own_offset_on_top_of_the_global_one():
     with Receiver() as early, Receiver() as plain, Receiver() as late:
         shifts_s = {early: -0.35, plain: -0.1, late: 0.15}

@@ -44,7 +44,7 @@ class KernelAlarm:
         self._itimerspec = (ctypes.c_long * 4)()  # the interval, then the time, in s and ns
 
     def set(self, due_s: float) -> None:
-        self._itimerspec[2:] = divmod(math.ceil(due_s * 1e9), 10**9)
+        self._itimerspec[2], self._itimerspec[3] = divmod(math.ceil(due_s * 1e9), 10**9)
         self._libc.timerfd_settime(self._timer, _TIMER_ABSTIME, self._itimerspec, None)
 
     def wait(self) -> None:

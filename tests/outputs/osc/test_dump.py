@@ -22,6 +22,7 @@ def monitored_line(host, port):
     return line
 
 
+@pytest.mark.live
 def test_the_command_prints_what_liblo_sends():
     assert monitored_line("127.0.0.1", free_port()).endswith("127.0.0.1  /a/b ifs 3 0.1 'x'\n")
 
