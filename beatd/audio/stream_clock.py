@@ -41,16 +41,17 @@ class StreamClock:
         if delay_s < self.origin_s - STEP_S:
             self.origin_s = delay_s
             self.restart(stream_s)
-        if delay_s < self._line_at(stream_s):
-            self._anchor = (stream_s, delay_s)
+        if delay_s < (line_s := self._line_at(stream_s)):
+            self._anchor, line_s = (stream_s, delay_s), delay_s
         if delay_s < self._earliest[1]:
             self._earliest = (stream_s, delay_s)
         if stream_s >= self._bucket_end_s:
             self._buckets.append(self._earliest)
             self._open_bucket(stream_s)
             self._fit(chunk_s)
-        most_s = MAX_SLEW * chunk_s
-        self.origin_s += min(max(self._line_at(stream_s) - self.origin_s, -most_s), most_s)
+            line_s = self._line_at(stream_s)
+        move_s, most_s = line_s - self.origin_s, MAX_SLEW * chunk_s
+        self.origin_s += move_s if abs(move_s) < most_s else math.copysign(most_s, move_s)
 
     def restart(self, stream_s: float) -> None:
         """Forget earlier arrivals, as after lost audio. The origin and the drift stay."""

@@ -1,7 +1,7 @@
 """Brings a source's chunks, placed in stream time, through the ring to the detector."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from beatd.audio.devices.device import DeviceSource
 from beatd.audio.placer import ChunkPlacer, PlacedChunk
@@ -35,19 +35,18 @@ class Capture:
         self._lent_lock = threading.Lock()
         self._recall = threading.Event()
 
-    @property
-    def ring(self) -> "Capture":  # TRANSITIONAL
-        return self
-
     def take(self, timeout_s: float) -> PlacedChunk | Outage | None:
         """The oldest item, or None if none comes in time. A stalling card can take a second."""
         with self._lent_lock:
             while self._lent and not self._ring:
-                if item := next(self._lent, None):
-                    self._enqueue(item)
+                item = next(self._lent, None)
                 if not isinstance(item, Chunk):
                     self._lent = None
                     self._recall.set()
+                placed = self._place(item) if item else []
+                if len(placed) == 1:
+                    return placed[0]
+                self._enqueue(placed)
         return self._ring.take(timeout_s)
 
     def switch_to(self, source: Source) -> None:
@@ -78,7 +77,7 @@ class Capture:
     def _drain(self, source: Source) -> None:
         items = source.stream(self._interrupt)
         for item in items:
-            self._enqueue(item)
+            self._enqueue(self._place(item))
             if isinstance(source, DeviceSource) and isinstance(item, Chunk):
                 self._lend(items)
 
@@ -89,12 +88,14 @@ class Capture:
             self._lent = None
             self._recall.clear()
 
-    def _enqueue(self, item: Chunk | Outage) -> None:
+    def _place(self, item: Chunk | Outage) -> Sequence[PlacedChunk | Outage]:
         if isinstance(item, Outage):
             self._placer.flush()  # What it still holds is too old to be of use.
-            self._ring.put(item)
-            return
+            return [item]
         if on_chunk := self.on_chunk:
             on_chunk(item)
-        for placed in self._placer.place(item):
-            self._ring.put(placed)
+        return self._placer.place(item)
+
+    def _enqueue(self, items: Sequence[PlacedChunk | Outage]) -> None:
+        for item in items:
+            self._ring.put(item)

@@ -1,5 +1,6 @@
 """The whole daemon, while its sound card misbehaves."""
 
+import os
 import signal
 import time
 
@@ -8,6 +9,7 @@ import psutil
 import pytest
 
 from tests.live import off_grid_s, wait_for, write_demo
+from tests.pulse import PulseServer
 
 HEARING = ("silent", "searching", "locked", "holding")
 
@@ -119,3 +121,31 @@ def test_the_capture_process_ends_with_a_killed_daemon(cards, start_daemon, osc_
             return True
 
     wait_for(has_ended, 5, "the capture process to end")
+
+
+def test_a_sound_server_gets_its_turn_on_a_single_core(start_daemon, osc_in):
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [max(cores)])
+    try:
+        with PulseServer() as pulse:
+            flags = "--device", "pulse", "--osc", osc_in.target
+            daemon = start_daemon(*flags, environment=pulse.environment)
+            osc_in.wait_for_state(*HEARING)
+            [child] = psutil.Process(daemon.process.pid).children()
+            policies = {os.sched_getscheduler(thread.id) for thread in child.threads()}
+            assert policies == {os.sched_getscheduler(daemon.process.pid)}
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def test_a_real_overrun_costs_its_audio_and_not_the_card(rack, start_daemon, osc_in):
+    rack.plug(1, "Desk")
+    daemon = start_daemon("--osc", osc_in.target)
+    osc_in.wait_for_beats(4)
+    [child] = psutil.Process(daemon.process.pid).children()
+    child.suspend()
+    time.sleep(0.3)
+    child.resume()
+    daemon.wait_for_log("of audio in 1 dropout")
+    assert_on_the_beat(rack, osc_in.wait_for_beats(4, since_s=time.monotonic()))
+    assert "no input" not in daemon.log

@@ -73,7 +73,7 @@ class DeviceSource:
             self._finder.keep(device, inputs)
             self.channel_numbers, self._stated_rate_hz = numbers, rate_hz
             try:
-                yield from self._at_true_rate(device, session.chunks())
+                yield from self._at_true_rate(device, session)
             except InputError as error:
                 raise InputError(f"lost device {device.name!r}: {error}") from None
             finally:
@@ -101,10 +101,11 @@ class DeviceSource:
             for channel_count in dict.fromkeys([least_channels, device.channel_count])
         ]
 
-    def _at_true_rate(self, device: InputDevice, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    def _at_true_rate(self, device: InputDevice, session: PortAudioSession) -> Iterator[Chunk]:
         meter = RateMeter(self._stated_rate_hz)
         self._describe(device, meter.rate_hz)
-        for chunk in chunks:
+        while True:
+            chunk = session.next_chunk()
             meter.observe(chunk)
             if meter.rate_hz != self._rate_hz:
                 self._describe(device, meter.rate_hz)

@@ -4,10 +4,10 @@ import contextlib
 import json
 import os
 import socket
+import struct
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -23,6 +23,7 @@ FIRST_CHUNK_LIMIT_S = 2.5  # an idle sound server can sleep for 2 s
 SILENCE_LIMIT_S = 0.6
 MIN_LATENCY_S = 0.02
 BUFFER_BYTES = 200_000  # The kernel doubles it, to about a second of stereo.
+_SAMPLE = np.dtype(np.float32)
 _MAX_PACKET_BYTES = child.AUDIO_HEADER.size + CHUNK_FRAMES * MAX_CHOSEN_CHANNELS * 4
 
 
@@ -46,8 +47,9 @@ class InputDevice:
 
 
 class PortAudioSession:
-    """One life of the child: `inputs`, `open` and `chunks`, or `open_output` and what follows it.
+    """One life of the child, which captures or plays.
 
+    Call `inputs`, `open` and `next_chunk`; or `open_output`, `queue` and `next_start_s`.
     Each raises `InputError` when PortAudio fails or falls silent, or when `stop` is set.
     With `converts`, ALSA's cards are reached as `plughw` and not as `hw`.
     """
@@ -56,10 +58,10 @@ class PortAudioSession:
         self.cards: dict[int, str] = {}  # ALSA's, by number: all that were there at some time
         self._stop = stop
         self._is_flowing = False
-        self._column_count = 0
+        self._shape = (CHUNK_FRAMES, 0)
         self._rate_hz = 0.0
         self._socket, childs_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        self._socket.settimeout(POLL_S)
+        _limit_waiting(self._socket, POLL_S)
         environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         if converts:
             environment["PA_ALSA_PLUGHW"] = "1"
@@ -102,19 +104,16 @@ class PortAudioSession:
         report = self._ask(
             index=device.index, formats=formats, columns=columns, min_latency_s=MIN_LATENCY_S
         )
-        self._column_count = len(columns)
+        self._shape = (CHUNK_FRAMES, len(columns))
         self._rate_hz = float(report["rate_hz"])
         return self._rate_hz
 
-    def chunks(self) -> Iterator[Chunk]:
-        is_first = True
-        while True:
-            packet = self._audio_packet("it stopped delivering audio")
-            _, overflowed, first_frame, arrival_s = child.AUDIO_HEADER.unpack_from(packet)
-            flat = np.frombuffer(packet, np.float32, offset=child.AUDIO_HEADER.size)
-            samples = flat.reshape(-1, self._column_count)
-            yield Chunk(samples, self._rate_hz, first_frame, arrival_s, overflowed or is_first)
-            is_first = False
+    def next_chunk(self) -> Chunk:
+        is_first = not self._is_flowing
+        packet = self._audio_packet("it stopped delivering audio")
+        _, overflowed, first_frame, arrival_s = child.AUDIO_HEADER.unpack_from(packet)
+        samples: Samples = np.ndarray(self._shape, _SAMPLE, packet, child.AUDIO_HEADER.size)
+        return Chunk(samples, self._rate_hz, first_frame, arrival_s, overflowed or is_first)
 
     def open_output(self, rate_hz: float) -> str:
         """Start the default output, and return its name."""
@@ -123,15 +122,12 @@ class PortAudioSession:
 
     def queue(self, stereo_chunk: Samples) -> bool:
         """Give the output one more chunk to play, unless its buffer is full."""
-        self._socket.setblocking(False)
         try:
-            self._socket.send(stereo_chunk.tobytes())
+            self._socket.send(stereo_chunk.tobytes(), socket.MSG_DONTWAIT)
         except BlockingIOError:
             return False
         except OSError:
             raise InputError("the output has gone") from None
-        finally:
-            self._socket.settimeout(POLL_S)
         return True
 
     def next_start_s(self) -> float:
@@ -167,12 +163,11 @@ class PortAudioSession:
 
     def _receive(self, limit_s: float, silence_means: str) -> bytes:
         # Counting polls, not time, keeps a pause of the whole machine from looking like a fault.
-        for _ in range(round(limit_s / POLL_S)):
-            if self._stop.is_set():
-                break
+        while limit_s > POLL_S / 2 and not self._stop.is_set():
             try:
                 packet = self._socket.recv(_MAX_PACKET_BYTES)
-            except TimeoutError:
+            except BlockingIOError:
+                limit_s -= POLL_S
                 continue
             except OSError:
                 packet = b""
@@ -180,6 +175,13 @@ class PortAudioSession:
                 raise InputError("the capture process ended")
             return packet
         raise InputError(silence_means)
+
+
+def _limit_waiting(channel: socket.socket, limit_s: float) -> None:
+    """As `settimeout` for reading, but in the kernel, which saves a `poll` for each chunk."""
+    option = socket.SOL_SOCKET, socket.SO_RCVTIMEO
+    timeval = "qq" if len(channel.getsockopt(*option, 16)) == 16 else "ii"
+    channel.setsockopt(*option, struct.pack(timeval, *divmod(round(limit_s * 1e6), 10**6)))
 
 
 def list_inputs() -> list[InputDevice]:

@@ -29,11 +29,31 @@ MAX_OUTPUT_DELAY_S = 3.0
 _CARD_INFO_BYTES = 1024  # ample for snd_ctl_card_info_t, which is a struct of the kernel's
 
 
+class _Priority:
+    """Sets the daemon's real-time priority aside until audio flows.
+
+    Until then PortAudio spins on a sound server, which on a single core would never get to answer.
+    """
+
+    def __init__(self) -> None:
+        self._inherited = os.sched_getscheduler(0), os.sched_getparam(0)
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+    def restore(self) -> None:
+        with contextlib.suppress(OSError):
+            for thread in os.listdir("/proc/self/task"):
+                os.sched_setscheduler(int(thread), *self._inherited)
+
+
 class _Forwarder:
     """The stream's callback: copies the chosen channels to the parent, and counts frames."""
 
-    def __init__(self, parent: socket.socket, columns: list[int], channel_count: int) -> None:
+    def __init__(
+        self, parent: socket.socket, columns: list[int], channel_count: int, priority: _Priority
+    ) -> None:
         self._parent = parent
+        self._priority = priority
         self._columns = columns
         self._channel_count = channel_count
         self._takes_all = columns == list(range(channel_count))
@@ -43,6 +63,8 @@ class _Forwarder:
     def __call__(self, data: Any, frames: int, _times: Any, status: Any) -> None:
         self._overflowed |= status.input_overflow
         header = AUDIO_HEADER.pack(AUDIO, self._overflowed, self._frame, time.monotonic())
+        if not self._frame:
+            self._priority.restore()
         self._frame += frames
         samples = data if self._takes_all else self._chosen(data, frames)
         try:
@@ -115,7 +137,9 @@ def _unload_unused_alsa_plugins() -> None:
         ctypes.CDLL("libasound.so.2").snd_config_update_free_global()
 
 
-def _open_input(sounddevice: Any, parent: socket.socket, request: dict[str, Any]) -> Any:
+def _open_input(
+    sounddevice: Any, parent: socket.socket, request: dict[str, Any], priority: _Priority
+) -> Any:
     """Start a stream in the first of the requested formats that the device accepts."""
     refusals = []
     for rate_hz, channel_count in request["formats"]:
@@ -130,7 +154,7 @@ def _open_input(sounddevice: Any, parent: socket.socket, request: dict[str, Any]
                 dtype="float32",
                 blocksize=request["chunk_frames"],
                 latency=max(request["min_latency_s"], two_chunks_s),
-                callback=_Forwarder(parent, request["columns"], channel_count),
+                callback=_Forwarder(parent, request["columns"], channel_count, priority),
                 finished_callback=lambda: _report(parent, error="the stream ended"),
             )
         except sounddevice.PortAudioError as error:
@@ -173,6 +197,7 @@ def _watch_cards(parent: socket.socket, cards: _AlsaCards, known: list[int]) -> 
 
 
 def _serve(parent: socket.socket) -> None:
+    priority = _Priority()
     try:
         import sounddevice
     except OSError:
@@ -196,8 +221,10 @@ def _serve(parent: socket.socket) -> None:
     _unload_unused_alsa_plugins()
     if packet := parent.recv(65536):
         request = json.loads(packet)
-        start = _open_output if "output_rate_hz" in request else _open_input
-        _stream = start(sounddevice, parent, request)
+        if "output_rate_hz" in request:
+            _stream = _open_output(sounddevice, parent, request)
+        else:
+            _stream = _open_input(sounddevice, parent, request, priority)
         _watch_cards(parent, cards, numbers)
         os._exit(0)
 

@@ -32,18 +32,20 @@ class RateMeter:
         self._bucket_end_s = -math.inf
 
     def observe(self, chunk: Chunk) -> None:
-        stream_s = chunk.first_frame / self.rate_hz
         if chunk.after_loss:
             self._edge.clear()
-        elif chunk.arrival_s < self._bucket_end_s:
-            self._earliest = min(self._earliest, (chunk.arrival_s - stream_s, stream_s))
-            return
-        else:
+            self._open_bucket(chunk)
+        elif chunk.arrival_s >= self._bucket_end_s:
             self._edge.append(self._earliest)
             if slope := self._slope(len(chunk.samples) / self.rate_hz + SAWTOOTH_MARGIN_S):
                 self._adopt(self.rate_hz / (1 + slope))
+            self._open_bucket(chunk)
         stream_s = chunk.first_frame / self.rate_hz
-        self._earliest = (chunk.arrival_s - stream_s, stream_s)
+        if (delay_s := chunk.arrival_s - stream_s) < self._earliest[0]:
+            self._earliest = (delay_s, stream_s)
+
+    def _open_bucket(self, chunk: Chunk) -> None:
+        self._earliest = (math.inf, 0.0)
         self._bucket_end_s = chunk.arrival_s + BUCKET_S
 
     def _slope(self, sawtooth_s: float) -> float | None:

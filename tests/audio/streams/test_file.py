@@ -42,9 +42,7 @@ def test_reading_in_blocks_gives_the_samples_of_reading_at_once(tmp_path, ending
     np.testing.assert_allclose(read_all(path), soundfile.read(path)[0], atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "ending", ["wav", "rf64", "w64", "au", "caf", "aiff", "flac", "ogg", "mp3"]
-)
+@pytest.mark.parametrize("ending", ["wav", "rf64", "w64", "au", "aiff", "flac", "ogg", "mp3"])
 def test_a_truncated_file_gives_its_audio_and_then_says_so(tmp_path, ending):
     path = write_demo(tmp_path / f"piece.{ending}", 6)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
@@ -183,6 +181,13 @@ def test_a_truncated_file_is_noticed_through_ffmpeg(tmp_path, name, options):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(TruncatedError):
         read_all(path)
+
+
+def test_a_cut_that_only_ffmpegs_log_shows_is_a_warning(tmp_path):
+    os.truncate(path := write_demo(tmp_path / "a.caf", 6), 500_000)
+    warnings = []
+    assert len(read_all(path, warn=warnings.append)) > 100_000
+    assert "damaged" in warnings[0]
 
 
 def test_a_video_without_sound_says_so(tmp_path):
