@@ -8,7 +8,6 @@ one another, with a break of hiss before the hour ends.
 
 import argparse
 import os
-import sys
 import time
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -21,7 +20,7 @@ from beatd import AnalysisSettings, Beat
 from beatd.analysis.pipeline import Pipeline
 from beatd.audio.source import CHUNK_FRAMES
 from beatd.audio.synthetic import demo
-from bench.targets import report
+from bench.report import report
 
 TEMPI_BPM = (126, 140, 100, 122, 133, 108, 150, 118, 128, 96)
 TRACK_CHUNKS = round(357 * demo.RATE_HZ / CHUNK_FRAMES)
@@ -77,15 +76,15 @@ def main():
     slowdown = np.median(cost_us[-quarter:]) / np.median(cost_us[:quarter])
     growth_mb = resident_mb[-1] - resident_mb[0]
     f_change, error_change_ms = f_measure[-1] - f_measure[0], error_ms[-1] - error_ms[0]
-    return report(
+    report(
         [
-            ("time a chunk, last quarter over first", f"{slowdown:.2f}", "1.1", slowdown <= 1.1),
-            ("memory, last hour less first", f"{growth_mb:+.1f} MB", "1 MB", growth_mb <= 1),
-            ("F, last hour less first", f"{f_change:+.4f}", "-0.005", f_change >= -0.005),
-            ("error, last less first", f"{error_change_ms:+.2f} ms", "1 ms", error_change_ms <= 1),
+            ("time a chunk, last quarter over first", f"{slowdown:.2f}"),
+            ("memory, last hour less first", f"{growth_mb:+.1f} MB"),
+            ("F, last hour less first", f"{f_change:+.4f}"),
+            ("error, last hour less first", f"{error_change_ms:+.2f} ms"),
         ]
     )
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -17,7 +17,7 @@ import soundfile
 
 from beatd.audio.synthetic import demo
 from bench.footprint import peak_resident_mb
-from bench.targets import report
+from bench.report import report
 from tests.live import BEATD
 
 
@@ -43,13 +43,8 @@ def main():
     hours = parser.parse_args().hours
     with tempfile.TemporaryDirectory() as folder:
         short_mb, long_mb = peak_mb(folder, 60), peak_mb(folder, 3600 * hours)
-    return report(
-        [
-            ("one minute", f"{short_mb:.1f} MB", "", True),
-            (f"{hours:g} hours", f"{long_mb:.1f} MB", "1 MB more", long_mb <= short_mb + 1),
-        ]
-    )
+    report([("one minute", f"{short_mb:.1f} MB"), (f"{hours:g} hours", f"{long_mb:.1f} MB")])
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

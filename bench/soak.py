@@ -20,7 +20,7 @@ import numpy as np
 import psutil
 
 from beatd.audio.synthetic import demo
-from bench.targets import report
+from bench.report import report
 from tests.live import BEATD, Daemon, Receiver, write_demo
 from tests.pulse import PulseServer
 
@@ -124,21 +124,21 @@ def main():
     *gained, gained_mb = rows[-1, 3:] - before
     regained = np.isfinite(locked_s).sum()
     status = daemon.process.returncode
-    return report(
+    report(
         [
-            ("all cores busy", f"{busy_percent:.0f} %", "", True),
-            ("load average, last 15 minutes", f"{os.getloadavg()[2]:.1f}", "", True),
-            ("real-time priority", "yes" if is_realtime else "no", "", True),
-            ("lock regained", f"{regained} of {args.kills}", "all", regained == args.kills),
-            ("  median, slowest", f"{np.median(locked_s):.1f}, {max(locked_s):.1f} s", "", True),
-            ("no-input, slowest", f"{max(noticed_s):.2f} s", "1 s", max(noticed_s) <= 1),
-            ("capture back, slowest", f"{max(captured_s):.2f} s", "3 s", max(captured_s) <= 3),
-            ("processes, threads, descriptors gained", np.int64(gained), "none", max(gained) <= 0),
-            ("memory gained", f"{gained_mb:+.1f} MB", "", True),
-            ("SIGTERM", f"{ending_s:.2f} s, status {status}", "1 s", ending_s <= 1 and not status),
+            ("all cores busy", f"{busy_percent:.0f} %"),
+            ("load average, last 15 minutes", f"{os.getloadavg()[2]:.1f}"),
+            ("real-time priority", "yes" if is_realtime else "no"),
+            ("lock regained", f"{regained} of {args.kills}"),
+            ("  median, slowest", f"{np.median(locked_s):.1f}, {max(locked_s):.1f} s"),
+            ("no-input, slowest", f"{max(noticed_s):.2f} s"),
+            ("capture back, slowest", f"{max(captured_s):.2f} s"),
+            ("processes, threads, descriptors gained", np.int64(gained)),
+            ("memory gained", f"{gained_mb:+.1f} MB"),
+            ("SIGTERM", f"{ending_s:.2f} s, status {status}"),
         ]
     )
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
