@@ -12,7 +12,7 @@ RTMIDI_BUILD_PACKAGES = $(shell $(PYTHON) -c 'import sys; sys.exit(sys.version_i
 	echo g++ libjack-jackd2-dev pkg-config python3-dev)
 SUDO = $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo quick test lint run-packages test-packages
+.PHONY: demo quick test lint run-packages test-packages vm vm-packages
 
 demo: $(VENV)/.has-base
 	$(VENV)/bin/beatd run --input demo
@@ -29,6 +29,9 @@ lint: $(VENV)/.has-dev
 	$(VENV)/bin/mypy
 	shellcheck systemd/install.sh .ci/run
 
+vm: $(VENV)/.has-base vm-packages
+	$(SUDO) $(VENV)/bin/python -m bench.vm
+
 $(VENV)/.has-base: pyproject.toml | run-packages
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --editable .
@@ -40,7 +43,8 @@ $(VENV)/.has-dev: $(VENV)/.has-base | test-packages
 
 run-packages: PACKAGES = $(RUN_PACKAGES)
 test-packages: PACKAGES = $(TEST_PACKAGES)
-run-packages test-packages:
+vm-packages: PACKAGES = e2fsprogs mmdebstrap qemu-system-x86
+run-packages test-packages vm-packages:
 	@command -v dpkg-query >/dev/null || { echo "Not Debian; you need: $(PACKAGES)"; exit 0; }; \
 	missing=$$(for package in $(PACKAGES); do \
 		dpkg-query -W -f '$${Status}' $$package 2>/dev/null | grep -q 'ok installed' || echo $$package; \
