@@ -18,7 +18,7 @@ NO_INPUT_POLLS = 7  # counted, not timed, so that a pause of the whole process i
 MAX_LAG_S = 0.5  # older audio is discarded ...
 CAUGHT_UP_LAG_S = 0.05  # ... until it is this fresh again
 MAX_HIT_AGE_S = 0.2
-READING_INTERVAL_S = 0.16  # and with every event but a hit; each reading costs CPU
+READING_INTERVAL_S = 0.16  # between events, to save CPU
 STUCK_S = 2.0
 MAX_WAITING_COMMANDS = 256
 
@@ -98,23 +98,19 @@ class Detector:
                 self.dropout_s += gap_s
         events += tracker.feed(chunk.samples)
         self.origin_s = placed.origin_s
-        wants_bands = self._sender.wants_bands
         is_due = tracker.time_s - self.reading.time_s >= READING_INTERVAL_S
-        if is_due or wants_bands or self.outage or (events and not _are_hits(events)):
-            self.reading = tracker.reading()
-            self.outage = None
-        elif not events:
-            return
+        if events or is_due or self.outage or self._sender.wants_bands:
+            self._publish(events)
+
+    def _publish(self, events: list[Event | Cue]) -> None:
+        self.reading = self._tracker.reading()
+        self.outage = None
         oldest_s = self._heartbeat_s - self.origin_s - MAX_HIT_AGE_S
         events = [e for e in events if not (isinstance(e, Hit) and e.time_s < oldest_s)]
-        bands = tracker.bands() if wants_bands else None
+        bands = self._tracker.bands() if self._sender.wants_bands else None
         self._sender.publish(events, self.reading, self.origin_s, bands)
 
     def _publish_no_input(self, outage: Outage | None) -> None:
         self.outage = outage
         self.reading = Reading(time_s=self._tracker.time_s, tempo_locked=self.reading.tempo_locked)
         self._sender.publish([], self.reading, self.origin_s)
-
-
-def _are_hits(events: list[Event | Cue]) -> bool:
-    return all(isinstance(event, Hit) for event in events)
