@@ -1,5 +1,7 @@
 """Runs a subcommand, and turns the errors that a user can mend into one line and an exit status."""
 
+import contextlib
+import ctypes
 import importlib
 import io
 import os
@@ -14,6 +16,8 @@ from beatd.settings import SettingError
 EXIT_INPUT = 1
 EXIT_CONFIG = 2
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+
 
 def dispatch(arguments: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -21,6 +25,8 @@ def dispatch(arguments: list[str]) -> int:
     args = build_parser().parse_args(arguments)
     if args.command == "run":
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the daemon is there to reload
+        _keep_openssl_out()
+        _give_back_large_blocks()
 
     from beatd.audio.source import InputError
 
@@ -39,3 +45,17 @@ def dispatch(arguments: list[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     return status
+
+
+def _keep_openssl_out() -> None:
+    """The page is plain HTTP, but asyncio and aiohttp load OpenSSL wherever they can: 7 MB."""
+    for module in ("ssl", "_hashlib"):  # hashlib then uses Python's own digests.
+        sys.modules.setdefault(module, None)  # type: ignore[arg-type]
+
+
+def _give_back_large_blocks() -> None:
+    """Left alone, glibc raises these limits, and keeps 4 MB from one look at the set-up view."""
+    with contextlib.suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL("libc.so.6").mallopt
+        mallopt(_M_MMAP_THRESHOLD, 320 * 1024)  # above what a chunk or a request needs
+        mallopt(_M_TRIM_THRESHOLD, 512 * 1024)

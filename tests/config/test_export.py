@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -8,7 +7,19 @@ from beatd.config.overrides import overridden
 from beatd.config.root import Config, read_config
 from beatd.control.settings import WebSettings
 
-RELEASED = Path(__file__).parents[1] / "released" / "rig.toml"
+WHOLE = """
+analysis = { low_hz = [30, 120], tempo = "autodiff", learned = false }
+control = { enabled = true, allow = ["10.0.0.0/24"] }
+osc = [{ profile = "stage", vars = { layer = 2 }, phase_hz = 10 }]
+
+[profiles.stage]
+extends = "resolume"
+vars = { layer = 1 }
+messages = [
+    { event = "bar", address = "/layer/{layer}", type = "int", release = 0, every = 2 },
+    { address = "/speed", value = "{bpm}", in_range = [0, 240], out_range = [0, 100] },
+]
+"""
 
 
 @pytest.fixture
@@ -37,8 +48,7 @@ def test_the_download_reads_back_the_same(read, overrides):
 
 def test_a_whole_config_keeps_all_but_the_way_in_to_the_page(read):
     web = WebSettings(enabled=True, host="0.0.0.0", port=81, token="a-long-secret", setup=False)
-    config = replace(read_config(RELEASED), web=web)
-    assert config.outputs.profiles
+    config = replace(read(WHOLE), web=web)
     assert read(as_toml(config)) == replace(config, web=WebSettings(port=81, setup=False))
 
 

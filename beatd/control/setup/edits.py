@@ -1,6 +1,7 @@
 """The changes that the set-up view may make: plain values and names, never a template or a path."""
 
 import json
+import re
 import zlib
 from typing import Any
 
@@ -62,6 +63,15 @@ def choose_input(cards: list[Card], device: object, channels: object) -> Overrid
     ):
         raise CommandError(f"channels: must be a list of numbers from 1 to {card.channel_count}")
     return {"device": device, "channels": sorted(set(channels))}
+
+
+def lasting_port_names(names: list[str]) -> list[str]:
+    """Without ALSA's numbers, which change between boots, unless only they tell two apart."""
+    short_names = [re.sub(r" \d+:\d+$", "", name) for name in names]
+    return [
+        short if sum(short in other for other in names) == 1 else name
+        for name, short in zip(names, short_names, strict=True)
+    ]
 
 
 def _tables_of(config: Config, kind: object) -> tuple[str, list[Table]]:

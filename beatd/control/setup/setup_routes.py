@@ -150,8 +150,11 @@ async def _fields(request: web.Request, *names: str) -> list[Any]:
 
 def _midi_ports() -> list[dict[str, str]]:
     require_extra("rtmidi", "midi")
-    backends = ("alsa", "jack")
-    return [{"port": port, "backend": each} for each in backends for port in list_ports(each)]
+    return [
+        {"port": port, "backend": backend}
+        for backend in ("alsa", "jack")
+        for port in edits.lasting_port_names(list_ports(backend))
+    ]
 
 
 def _announced_receivers() -> list[dict[str, object]]:

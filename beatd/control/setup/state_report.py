@@ -1,5 +1,6 @@
 """The set-up as JSON, for its view."""
 
+import contextlib
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +10,7 @@ from beatd.control.setup.edits import EDITABLE, target_id
 from beatd.control.setup.interface import SetupState
 from beatd.outputs.osc.profile import built_in_profiles
 from beatd.outputs.settings import MidiTarget, Os2lTarget, OscTarget, Target, join_host_port
+from beatd.settings import SettingError
 
 
 def state_report(state: SetupState) -> dict[str, object]:
@@ -59,10 +61,10 @@ def _place(config: Config, target: Target) -> str:
 
 
 def _profiles(config: Config) -> dict[str, object]:
-    whole = {
-        name: profile.flattened({})
-        for name, profile in (built_in_profiles() | config.outputs.profiles).items()
-    }
+    whole = {}
+    for name, profile in (built_in_profiles() | config.outputs.profiles).items():
+        with contextlib.suppress(SettingError):  # An unused one may be too long when joined.
+            whole[name] = profile.flattened({})
     return {
         name: {
             "port": profile.port,

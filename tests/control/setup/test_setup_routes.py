@@ -147,6 +147,12 @@ def test_only_a_listed_card_and_its_own_channels_can_be_chosen():
             edits.choose_input(cards, device, channels)
 
 
+def test_a_midi_port_is_offered_by_a_name_that_survives_a_reboot():
+    twins = ["Twin:Twin MIDI 1 24:0", "Twin:Twin MIDI 1 28:0"]
+    offered = edits.lasting_port_names(["UM-ONE:UM-ONE MIDI 1 20:0", *twins])
+    assert offered == ["UM-ONE:UM-ONE MIDI 1", *twins]
+
+
 def test_a_change_keeps_what_only_the_config_can_set(served):
     [target] = served.state()["targets"]
     change = {"kind": "osc", "id": target["id"], "values": {"vars": {"master": 5}}}
