@@ -6,13 +6,17 @@ umask 022
 SOURCE=$(cd "$(dirname "$0")/.." && pwd)
 PREFIX=/opt/beatd
 CONFIG=/etc/beatd/beatd.toml
+PAGE_FILE=/etc/beatd/beatd.page.toml
 UNIT=/etc/systemd/system/beatd.service
 COMMAND=/usr/local/bin/beatd
 
 usage() {
     cat <<END
-usage: sudo $0 [--extras LIST | --remove | --purge]
-  --extras LIST  any of web,link,midi,plot, or none; at first web, later the last choice
+usage: sudo $0 [--page | --no-page] [--extras LIST]
+       sudo $0 --remove | --purge
+  --page         open the page to the local network under a fresh token, and print its QR code
+  --no-page      close it again
+  --extras LIST  any of web,discovery,link,midi,plot, or none; at first web, later the last choice
   --remove       remove the service and the program; keep the config and saved settings
   --purge        remove those too, and the user
 END
@@ -40,15 +44,35 @@ install_packages() {
         --no-install-recommends $missing
 }
 
+# A Pi often runs a 32-bit system on a 64-bit kernel. pip must then take neither the kernel's
+# aarch64, nor the armv8l that linux32 makes of it: Bookworm's pip knows no wheel for that.
+run_pip() {
+    if [ "$(dpkg --print-architecture)" != armhf ]; then
+        "$@"
+    elif [ "$(linux32 uname -m)" = armv8l ]; then
+        _PYTHON_HOST_PLATFORM=linux-armv7l linux32 "$@"
+    else
+        linux32 "$@"
+    fi
+}
+
+add_extras() {
+    for extra in "$@"; do
+        case ",$extras," in
+        *,"$extra",*) ;;
+        ,none,) extras=$extra ;;
+        *) extras=$extras,$extra ;;
+        esac
+    done
+}
+
 # Builds a new environment beside the one in use, so a failed upgrade leaves the old one running.
 install_program() {
     packages="python3-venv libportaudio2"
     venv_options=
-    personality=
     if [ "$(dpkg --print-architecture)" = armhf ]; then
         packages="$packages python3-numpy python3-cffi libsndfile1"
         venv_options=--system-site-packages
-        personality=linux32 # A 64-bit kernel under a 32-bit system would mislead pip.
     fi
     case ",$extras," in *,link,*) packages="$packages libatomic1" ;; esac
     case ",$extras," in *,midi,*) # Not every Python has a wheel of it.
@@ -70,7 +94,7 @@ install_program() {
     /usr/bin/python3 -m venv $venv_options "$venv"
     requirement=$build
     [ "$extras" = none ] || requirement="${build}[$extras]"
-    $personality "$venv/bin/pip" install --quiet --no-cache-dir --prefer-binary "$requirement"
+    run_pip "$venv/bin/pip" install --quiet --no-cache-dir --prefer-binary "$requirement"
     "$venv/bin/python" -I -c 'import beatd; beatd.BeatTracker(44100)'
 
     sync # The new files must be on the card before anything points to them.
@@ -81,6 +105,21 @@ install_program() {
     echo "$extras" >"$PREFIX/extras"
 }
 
+# A file of its own, so that the config stays the user's.
+open_page() {
+    token=$(/usr/bin/python3 -c 'import secrets; print(secrets.token_hex(16))')
+    install -m 640 -g beatd /dev/null "$PAGE_FILE.new"
+    cat >"$PAGE_FILE.new" <<END
+# Written by install.sh --page, and removed by --no-page. It overrides these keys of the config.
+[web]
+enabled = true
+host = "0.0.0.0"
+token = "$token"
+END
+    sync
+    mv "$PAGE_FILE.new" "$PAGE_FILE"
+}
+
 install_service() {
     id beatd >/dev/null 2>&1 ||
         useradd --system --user-group --home-dir /var/lib/beatd --shell /usr/sbin/nologin beatd
@@ -88,6 +127,10 @@ install_service() {
     mkdir -p "$(dirname "$CONFIG")" "$(dirname "$UNIT")"
     # Not for all to read: it may hold the page's token.
     [ -e "$CONFIG" ] || install -m 640 -g beatd "$SOURCE/config/beatd.toml" "$CONFIG"
+    case $page in
+    open) open_page ;;
+    close) rm -f "$PAGE_FILE" ;;
+    esac
     install -m 644 "$SOURCE/systemd/beatd.service" "$UNIT"
     systemctl enable --quiet beatd.service
     if systemd_is_running; then
@@ -119,17 +162,34 @@ purge() {
 }
 
 action=install
-extras=$(cat "$PREFIX/extras" 2>/dev/null || echo web)
+page=keep
+chosen_extras=
 case "$#:${1-}" in
-0:) ;;
-2:--extras) extras=$2 ;;
-1:--remove) action=remove ;;
-1:--purge) action=purge ;;
+1:--remove | 1:--purge) action=${1#--} && shift ;;
 1:--help | 1:-h) usage && exit 0 ;;
-*) usage >&2 && exit 2 ;;
 esac
-echo "$extras" | grep -Eqx 'none|(web|link|midi|plot)(,(web|link|midi|plot))*' ||
-    fail "unknown extras '$extras': choose from web,link,midi,plot, or none"
+while [ $# -gt 0 ]; do
+    case "$page:$1" in
+    keep:--page) page=open ;;
+    keep:--no-page) page=close ;;
+    *:--extras)
+        [ -n "${2-}" ] || { usage >&2 && exit 2; }
+        chosen_extras=$2 && shift
+        ;;
+    *) usage >&2 && exit 2 ;;
+    esac
+    shift
+done
+extras=${chosen_extras:-$(cat "$PREFIX/extras" 2>/dev/null || echo web)}
+known='(web|discovery|link|midi|plot)'
+echo "$extras" | grep -Eqx "none|$known(,$known)*" ||
+    fail "unknown extras '$extras': choose from web,discovery,link,midi,plot, or none"
+if [ $page = open ] && [ -z "$chosen_extras" ]; then
+    add_extras web discovery midi # all that the set-up view offers
+    [ "$(dpkg --print-architecture)" = armhf ] || add_extras link # There it needs a compiler.
+elif [ $page = open ] || { [ $page = keep ] && [ -e "$PAGE_FILE" ]; }; then
+    add_extras web
+fi
 [ "$(id -u)" = 0 ] || fail "run this with sudo"
 
 case $action in
@@ -137,6 +197,10 @@ install)
     command -v systemctl >/dev/null || fail "the service needs systemd"
     install_program
     install_service
+    if [ $page = open ]; then
+        echo "To see the following again: sudo beatd page"
+        "$COMMAND" page --config "$CONFIG"
+    fi
     ;;
 remove) remove ;;
 purge) purge ;;
