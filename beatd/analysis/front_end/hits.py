@@ -22,7 +22,7 @@ FULL_LEVEL = 3.5  # on an idle line nothing less counts: hiss comes close to a s
 RECENT_S = 4.0
 SONG_FADE_DB_PER_S = 0.1
 MIX_ABOVE_HZ = 200.0
-MIX_SWAY_DB = 3.0  # a further fall of the mix is taken for the fader's, and lowers the drums too
+MIX_SWAY_DB = 3.0  # a further fall of the mix is taken for the fader's
 # A group must be audible in the mix, which asks much of the bass and little of the treble.
 AUDIBLE_DB, AUDIBLE_UP_TO_HZ, AUDIBLE_DB_PER_OCTAVE = -5.0, 80.0, -12.0
 RATTLE_SHARE = 0.3  # of a mid stroke's size lies in the treble; it parts a snare from a guitar
@@ -56,64 +56,60 @@ def band_averager(bands: int, span_hz: tuple[float, float]) -> Floats:
     return weights
 
 
-@dataclass(slots=True)
-class _Stroke:
-    time_s: float
-    size_db: float
-    mix_db: float
-
-    def size_at(self, mix_db: float) -> float:
-        """Return the size that it would have in a mix at this level."""
-        fall_db = self.mix_db - mix_db - MIX_SWAY_DB
-        return self.size_db - fall_db if fall_db > 0 else self.size_db
-
-
 class _Group:
-    """Judges the rises of one group against its earlier strokes."""
+    """Judges the rises of one group against its earlier strokes.
 
-    def __init__(self, name: HitGroup) -> None:
-        self.name = name
-        self._recent: deque[_Stroke] = deque()
-        self._song = _Stroke(0.0, -math.inf, -math.inf)
-        self._hit_s = -math.inf
+    Each size is kept as it was, and against the mix. The lower demand of the two holds, so that
+    the hits go on when the fader is pulled down.
+    """
 
-    def configure(self, span_hz: tuple[float, float], settings: AnalysisSettings) -> None:
-        drum, lenience = DRUMS[self.name], 2 * settings.sensitivity - 1
-        self.averager = band_averager(settings.bands, span_hz)
+    def __init__(self, name: HitGroup, span_hz: tuple[float, float], bands: int) -> None:
+        self.name, self.averager = name, band_averager(bands, span_hz)
+        octaves = float(self.averager.dot(np.log2(band_centres_hz(bands) / AUDIBLE_UP_TO_HZ)))
+        self._slope_db = AUDIBLE_DB_PER_OCTAVE * max(0.0, octaves)
+        self._song_db = self._song_over_mix_db = self.hit_s = -math.inf
+        self._song_s = 0.0
+        self.forget_recent()
+
+    def set_sensitivity(self, sensitivity: float) -> None:
+        drum, lenience = DRUMS[self.name], 2 * sensitivity - 1
         self.rise_db = drum.rise_db * 1.3**-lenience
         self.min_level = drum.level * (1.6 if lenience < 0 else 1.25) ** -lenience
+        self.audible_db = AUDIBLE_DB + self._slope_db - (4 if lenience < 0 else 15) * lenience
         self._under_recent_db = drum.under_recent_db * 2.5**lenience
         self._under_song_db = drum.under_song_db * 2.5**lenience
-        octaves = self.averager.dot(np.log2(band_centres_hz(settings.bands) / AUDIBLE_UP_TO_HZ))
-        slope_db = AUDIBLE_DB_PER_OCTAVE * max(0.0, float(octaves))
-        self._audible_db = AUDIBLE_DB + slope_db - (4 if lenience < 0 else 15) * lenience
 
     def forget_recent(self) -> None:
-        self._recent.clear()
+        self._times_s, self._sizes_db, self._over_mix_db = (deque[float]() for _ in range(3))
+
+    def grow(self, size_db: float) -> None:
+        """Take a further rise of the latest stroke."""
+        if self._sizes_db and (growth_db := size_db - self._sizes_db[-1]) > 0:
+            self._sizes_db[-1] = size_db
+            self._over_mix_db[-1] += growth_db
 
     def is_hit(self, size_db: float, mix_db: float, now_s: float) -> bool:
-        """Take a step in which the group rises, and tell whether a drum's stroke begins."""
-        if size_db < mix_db + self._audible_db:
-            return False
-        recent = self._recent
-        while recent and recent[0].time_s < now_s - RECENT_S:
-            recent.popleft()
-        if recent and now_s - recent[-1].time_s < REFRACTORY_S:  # the same stroke, still growing
-            recent[-1].size_db = max(recent[-1].size_db, size_db)
+        """Take a stroke, and tell whether it is large enough for a drum's."""
+        times_s, sizes_db, over_mix_db = self._times_s, self._sizes_db, self._over_mix_db
+        while times_s and times_s[0] < now_s - RECENT_S:
+            del times_s[0], sizes_db[0], over_mix_db[0]
+        if times_s and now_s - times_s[-1] < REFRACTORY_S:
+            self.grow(size_db)
         else:
-            recent.append(_Stroke(now_s, size_db, mix_db))
-        if now_s - self._hit_s < REFRACTORY_S:
-            return False
+            times_s.append(now_s)
+            sizes_db.append(size_db)
+            over_mix_db.append(size_db - mix_db)
         # The second largest, so that one crash does not silence the drums after it.
-        usual_db = sorted([stroke.size_at(mix_db) for stroke in recent])[-2:][0]
-        song = self._song
-        faded_db = SONG_FADE_DB_PER_S * (now_s - song.time_s)
-        if len(recent) > 2 and usual_db > song.size_db - faded_db:
-            self._song = _Stroke(now_s, usual_db, mix_db)
-        song_db = song.size_at(mix_db) - faded_db
-        if size_db < max(usual_db - self._under_recent_db, song_db - self._under_song_db):
+        rank, swayed_db = -2 if len(times_s) > 1 else -1, mix_db + MIX_SWAY_DB
+        usual_db = min(sorted(sizes_db)[rank], sorted(over_mix_db)[rank] + swayed_db)
+        faded_db = SONG_FADE_DB_PER_S * (now_s - self._song_s)
+        if len(times_s) > 2 and usual_db > self._song_db - faded_db:
+            self._song_db, self._song_over_mix_db, self._song_s = usual_db, usual_db - mix_db, now_s
+            faded_db = 0.0
+        song_db = min(self._song_db, self._song_over_mix_db + swayed_db) - faded_db
+        if size_db < usual_db - self._under_recent_db or size_db < song_db - self._under_song_db:
             return False
-        self._hit_s = now_s
+        self.hit_s = now_s
         return True
 
 
@@ -130,16 +126,19 @@ class HitDetector:
         spans_hz = (settings.low_hz, settings.mid_hz, settings.high_hz)
         if self._layout != (settings.bands, spans_hz):
             self._layout = (settings.bands, spans_hz)
-            self._groups = [_Group(name) for name in DRUMS]
-            self._last_db = self._before_last_db = [math.inf] * len(DRUMS)
-        for group, span_hz in zip(self._groups, spans_hz, strict=True):
-            group.configure(span_hz, settings)
+            self._lay_out(settings.bands, spans_hz)
+        for group in self._groups:
+            group.set_sensitivity(settings.sensitivity)
+
+    def _lay_out(self, bands: int, spans_hz: tuple[tuple[float, float], ...]) -> None:
+        self._groups = [_Group(*group, bands) for group in zip(DRUMS, spans_hz, strict=True)]
+        self._last_db = self._before_last_db = [math.inf] * len(DRUMS)
         low, mid, high = (group.averager for group in self._groups)
-        snare = mid + RATTLE_SHARE * (band_averager(settings.bands, RATTLE_HZ) - mid)
+        snare = mid + RATTLE_SHARE * (band_averager(bands, RATTLE_HZ) - mid)
         # From the bands' logarithms to each group's level in decibels, and then each one's size.
         self._to_db: Floats = 10 / math.log(10) * np.c_[low, mid, high, low, snare, high]
-        self._mix_averager = band_averager(settings.bands, (MIX_ABOVE_HZ, math.inf))
-        self._floor = np.full((HOPS_PER_STEP, settings.bands), FLOOR_ENERGY, np.float32)
+        self._mix_averager = band_averager(bands, (MIX_ABOVE_HZ, math.inf))
+        self._floor = np.full((HOPS_PER_STEP, bands), FLOOR_ENERGY, np.float32)
 
     def hear_drop(self) -> None:
         """Forget the build-up, whose rolls and risers may be louder than the drums that follow."""
@@ -152,21 +151,20 @@ class HitDetector:
         last_db, before_last_db, hits = self._last_db, self._before_last_db, []
         self._last_db, self._before_last_db = newest_db, last_db
         for n, group in enumerate(self._groups):
-            # A short stroke may peak in either hop.
-            hop = int(newest_db[n] > early_db[n])
-            levels_db = newest_db if hop else early_db
-            level_db = levels_db[n]
-            if (
-                level_db <= last_db[n]
-                or level_db < min(last_db[n], before_last_db[n]) + group.rise_db
-            ):
+            hop_db = newest_db if newest_db[n] > early_db[n] else early_db  # either may be the peak
+            from_db = hop_db[n] - group.rise_db
+            if (from_db < last_db[n] and from_db < before_last_db[n]) or hop_db[n] <= last_db[n]:
                 continue
-            level = float(np.sqrt(energies[hop] / threshold).dot(group.averager))
+            size_db = hop_db[len(DRUMS) + n]
+            if now_s - group.hit_s < REFRACTORY_S:
+                group.grow(size_db)
+                continue
+            ratios = energies[1 if hop_db is newest_db else 0] / threshold
+            level = float(np.sqrt(ratios, ratios).dot(group.averager))
             if level < (FULL_LEVEL if idle else group.min_level):
                 continue
             mix_db = 10 * math.log10(threshold.dot(self._mix_averager))
-            if group.is_hit(levels_db[len(DRUMS) + n], mix_db, now_s):
-                hits.append(
-                    Hit(max(0.0, now_s - DELAY_S), group.name, min(1.0, level / FULL_LEVEL))
-                )
+            if size_db > mix_db + group.audible_db and group.is_hit(size_db, mix_db, now_s):
+                strength = min(1.0, level / FULL_LEVEL)
+                hits.append(Hit(max(0.0, now_s - DELAY_S), group.name, strength))
         return hits

@@ -1,19 +1,48 @@
 """Measures, half a beat at a time, how far the sound departs from that of the bars before."""
 
+from functools import cache
+
 import numpy as np
 
-from beatd.analysis.front_end.spectrum import Floats
+from beatd.analysis.front_end.spectrum import Doubles, Floats
+from beatd.analysis.shape.zones import ZONES
 
-ZONES = 12  # of the spectrum, each of several subbands
 KEPT_HALVES = 48  # six bars of four
 RANGE_DB = 25.0  # under a zone's peak; what is fainter makes no difference to the ear
 PEAK_FADE_DB = 0.05  # each half beat
-FALL_WEIGHT = 0.4  # a part that enters marks a phrase better than one that leaves
-DOWNBEAT_WEIGHT = 0.3
+FALL_WEIGHT = 0.7  # a part that enters marks a phrase better than one that leaves
+EDGE_WEIGHT = 0.3
+TAIL_WEIGHT = 0.3  # for a fall that only carries on that of the bar before
 FILL_HALVES = 3
+BAR_START_WEIGHT = 0.6
+# What comes round in just the same way every four bars is part of the loop, and no change.
 LOOP_BARS = 4
-LOOP_SLACK = 2.0
-UNHEARD_DB = 0.3  # a difference that the ear would not notice
+LOOP_SLACK = 4.0
+BAR_NOISE_DB, HALF_NOISE_DB = 0.4, 0.8  # by which two turns of a loop differ, being cut in steps
+BEYOND_LOOP_DB = 3.0  # only such a change counts until a whole loop has been heard
+UNHEARD_DB = 1.0  # a difference that the ear would not notice
+
+_ZONE_AVERAGER = np.full(ZONES, 1 / ZONES, np.float32)
+
+
+@cache
+def _comparisons(bar: int) -> Floats:
+    """Return weights over the halves that give the differences which `change` needs."""
+
+    def mean(start: int, length: int = bar) -> Doubles:
+        weights = np.zeros(KEPT_HALVES)
+        weights[start : start + length] = 1 / length
+        return weights
+
+    loop = LOOP_BARS * bar
+    rows = (
+        mean(0) - mean(bar),
+        mean(bar - 2, 2) - mean(bar, 2),  # the two beats at the bar line
+        mean(bar) - mean(2 * bar),
+        mean(0) - mean(loop),
+        mean(bar) - mean(bar + loop),
+    )
+    return np.array(rows, np.float32)
 
 
 class _Usual:
@@ -23,14 +52,15 @@ class _Usual:
         self._memory, self._count, self._mean_db = memory, 0, 0.0
 
     def times(self, difference_db: float) -> float:
-        """Take in a difference, and return how many times the usual one it is."""
+        """Take in a difference, and return it as a multiple of one just larger than usual."""
+        difference_db = max(0.0, difference_db)
         self._count = min(self._count + 1, self._memory)
         self._mean_db += (min(difference_db, 3 * self._mean_db + 2) - self._mean_db) / self._count
         return difference_db / (self._mean_db + UNHEARD_DB)
 
 
 class ChangeMeter:
-    """Its measures are multiples of what is usual in this music."""
+    """Its measures are about 1 for a difference a decibel over what is usual in this music."""
 
     def __init__(self) -> None:
         self._halves_db = np.zeros((KEPT_HALVES, ZONES), np.float32)  # the newest first
@@ -49,32 +79,29 @@ class ChangeMeter:
     def change(self, beats_per_bar: int) -> float:
         """Return how much the sound changed a bar ago."""
         bar = 2 * beats_per_bar
-        if self._heard < 2 * bar:
+        if self._heard <= 2 * bar:
             return 0.0
-        halves_db = self._halves_db
-        rises_db: list[float] = np.add.reduce(halves_db[:bar] - halves_db[bar : 2 * bar]).tolist()
-        change_db = sum([rise if rise > 0 else -FALL_WEIGHT * rise for rise in rises_db]) / bar
-        before, after = halves_db[bar : bar + 2], halves_db[bar - 2 : bar]
-        change_db += DOWNBEAT_WEIGHT * max(0.0, sum((after - before).ravel().tolist()) / 2)
-        return self._judged(self._usual_change, change_db / ZONES, 2 * bar, bar)
+        differences_db = _comparisons(bar).dot(self._halves_db).tolist()
+        rises_db, edge_rises_db, earlier_rises_db, *loops_db = differences_db
+        change_db = sum([rise if rise > 0 else -FALL_WEIGHT * rise for rise in rises_db]) / ZONES
+        change_db += EDGE_WEIGHT * max(0.0, sum(edge_rises_db) / ZONES)
+        if sum(earlier_rises_db) < sum(rises_db) < 0:
+            change_db *= TAIL_WEIGHT
+        if self._heard <= (LOOP_BARS + 2) * bar:
+            return self._usual_change.times(change_db) if change_db > BEYOND_LOOP_DB else 0.0
+        loop_db = max([sum(map(abs, zones_db)) for zones_db in loops_db]) / ZONES
+        return self._usual_change.times(min(change_db, LOOP_SLACK * (loop_db - BAR_NOISE_DB)))
 
     def fill(self, beats_per_bar: int) -> float:
-        """Return how much the last beats differ from the same ones of both bars before."""
+        """Return how much the end of a bar differs from earlier ones, more than its start does."""
         bar = 2 * beats_per_bar
-        if self._heard < 2 * bar + FILL_HALVES:
+        if self._heard <= (LOOP_BARS + 1) * bar:
             return 0.0
-        fill_db = min(self._distance_db(FILL_HALVES, back) for back in (bar, 2 * bar))
-        return self._judged(self._usual_fill, fill_db, FILL_HALVES, bar)
-
-    def _judged(self, usual: _Usual, difference_db: float, halves: int, bar: int) -> float:
-        """What comes round in just the same way every four bars is part of the loop."""
-        times = usual.times(difference_db)
-        if times < 1 or self._heard < halves + LOOP_BARS * bar:
-            return times
-        return times * min(
-            1.0, LOOP_SLACK * self._distance_db(halves, LOOP_BARS * bar) / difference_db
-        )
-
-    def _distance_db(self, halves: int, back: int) -> float:
-        differences_db = self._halves_db[:halves] - self._halves_db[back : back + halves]
-        return float(np.add.reduce(abs(differences_db), None)) / differences_db.size
+        bars_db = self._halves_db[: (LOOP_BARS + 1) * bar].reshape(-1, bar, ZONES)
+        distances_db = abs(bars_db[1:] - bars_db[0]).dot(_ZONE_AVERAGER).tolist()
+        ends_db = [sum(halves[:FILL_HALVES]) / FILL_HALVES for halves in distances_db]
+        starts_db = [
+            sum(halves[FILL_HALVES:-1]) / (bar - 1 - FILL_HALVES) for halves in distances_db
+        ]
+        fill_db = min(ends_db[:2]) - BAR_START_WEIGHT * min(starts_db[:2])
+        return self._usual_fill.times(min(fill_db, LOOP_SLACK * (ends_db[-1] - HALF_NOISE_DB)))

@@ -4,31 +4,20 @@ import math
 
 import numpy as np
 
-from beatd.analysis.front_end.spectrum import HOPS_PER_ROUND, ROUND_S, Floats, band_centres_hz
+from beatd.analysis.front_end.spectrum import HOPS_PER_ROUND, ROUND_S, Floats
 from beatd.analysis.front_end.subbands import FLOOR_ENERGY
-from beatd.analysis.shape.changes import ZONES
 from beatd.analysis.shape.drops import DropDetector
 from beatd.analysis.shape.energy import EnergyMeter
 from beatd.analysis.shape.phrases import PhraseCounter
-from beatd.analysis.shape.songs import SongDetector
+from beatd.analysis.shape.songs import SHORTEST_SONG_S, SongDetector
+from beatd.analysis.shape.zones import Zones
 from beatd.events import Beat, Cue
 
 ENERGY_EVERY_S = 0.25
-BASS_BELOW_HZ = 135.0
-REST_ABOVE_HZ = 250.0
 FLOOR_SHARE = 1e-7  # of all the bands: keeps an empty one from counting
 LONGEST_REST_S = 4.0  # after which the same piece may go on
 
 _HOP_AVERAGER = np.full(HOPS_PER_ROUND, 1 / HOPS_PER_ROUND, np.float32)
-
-
-def _zone_summer(bands: int) -> Floats:
-    """Return weights, bands by sums: the zones, then the bass, then the rest."""
-    edges = np.arange(bands + 1)[:, None] / bands * ZONES - np.arange(ZONES)
-    zones = np.diff(edges.clip(0, 1), axis=0) * bands / ZONES
-    centres_hz = band_centres_hz(bands)
-    sums: Floats = np.c_[zones, centres_hz < BASS_BELOW_HZ, centres_hz > REST_ABOVE_HZ]
-    return sums.astype(np.float32)
 
 
 class CueFinder:
@@ -38,30 +27,33 @@ class CueFinder:
     """
 
     def __init__(self, bands: int) -> None:
-        self._energy, self._songs = EnergyMeter(bands), SongDetector(bands)
-        self._drops, self._phrases = DropDetector(), PhraseCounter(0.0)
+        self._zones = Zones(bands)
+        self._energy = EnergyMeter(bands)
+        self._drops = DropDetector()
+        self._phrases = PhraseCounter(0.0)
+        self._songs = SongDetector(bands)
         self.set_bands(bands)
         self._rest_s = math.inf  # without music
+        self._resumed_s = 0.0
         self._energy_due_s = ENERGY_EVERY_S
-        self._sums = np.zeros(ZONES + 2, np.float32)
-        self._zones = self._sums[:ZONES]
         self.energy = 0.0  # as in the latest cue
         self.breakdown = False
         self.drop_s = 0.0  # when the latest drop's stroke began
 
     def set_bands(self, bands: int) -> None:
-        self._energy.set_bands(bands)
-        self._songs.set_bands(bands)
-        self._zone_summer = _zone_summer(bands)
+        for part in (self._zones, self._energy, self._songs):
+            part.set_bands(bands)
+        self._ones = np.ones(bands, np.float32)
         self._peaks_and_means = np.zeros(2 * bands, np.float32)
         self._peaks, self._means = self._peaks_and_means.reshape(2, bands)
 
     def hear_step(self, energies: Floats, now_s: float, beat: Beat | None) -> list[Cue]:
         """Take the newest hop's energies."""
         cues = []
-        sums, drops = energies.dot(self._zone_summer, self._sums), self._drops
-        self._phrases.hear_step(self._zones, now_s, drops.bass_out_db)
-        drop_s = drops.hear_step(sums.item(ZONES), sums.item(ZONES + 1), now_s, beat)
+        bass, rest = self._zones.add(energies)
+        if now_s >= self._phrases.off_beat_s:
+            self._phrases.hear_off_beat(self._zones.take_mean(), self._drops.bass_out_db)
+        drop_s = self._drops.hear_step(bass, rest, now_s, beat)
         if drop_s is not None:
             self.drop_s = drop_s
             cues = [*self._breakdown_cues(now_s), Cue(now_s, "drop")]
@@ -77,21 +69,25 @@ class CueFinder:
         self, energies: Floats, notes: Floats, now_s: float, beat: Beat | None, locks: int
     ) -> list[Cue]:
         """Take a round of music: its energies, hops by bands, and the tracker's count of grids."""
+        if self._rest_s:
+            self._resumed_s = now_s - ROUND_S
         if self._rest_s > LONGEST_REST_S:
-            self._drops, self._phrases = DropDetector(), PhraseCounter(now_s - ROUND_S)
+            self._drops, self._phrases = DropDetector(), PhraseCounter(self._resumed_s)
         self._rest_s = 0.0
         np.maximum.reduce(energies, out=self._peaks)
         _HOP_AVERAGER.dot(energies, self._means)
-        sum_of_peaks = sum(self._peaks.tolist()) + FLOOR_ENERGY
-        levels_db = 10 * np.log10(self._peaks_and_means + FLOOR_SHARE * sum_of_peaks)
-        self._energy.hear_round(levels_db, sum_of_peaks)
+        floor = FLOOR_SHARE * float(self._peaks.dot(self._ones)) + FLOOR_ENERGY
+        levels_db = 10 * np.log10(self._peaks_and_means + floor)
+        self._energy.hear_round(levels_db)
         self._drops.finish_round(beat is not None)
 
         bands = len(self._peaks)
         crests_db = levels_db[:bands] - levels_db[bands:]
         if not self._songs.hear_round(notes, crests_db, beat.bpm if beat else None, locks):
             return self._breakdown_cues(now_s)
-        self._drops = DropDetector()
+        self._drops.forget_song()
+        if now_s - self._resumed_s < SHORTEST_SONG_S:  # it began after a gap
+            self._phrases = PhraseCounter(self._resumed_s)
         self._phrases.unpin()
         return [*self._breakdown_cues(now_s), Cue(now_s, "song")]
 
@@ -117,7 +113,8 @@ class CueFinder:
 
     def count(self, beat: Beat) -> list[Cue]:
         """Take a beat as it is reported."""
-        return [Cue(beat.time_s, "phrase")] if self._phrases.count(beat) else []
+        opens = self._phrases.count(beat, self._zones.take_mean())
+        return [Cue(beat.time_s, "phrase")] if opens else []
 
     def place_of(self, beat: Beat) -> tuple[int, int]:
         """Return the bar of `beat` in its phrase, and the index of the next phrase's first beat."""

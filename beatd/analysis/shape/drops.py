@@ -20,6 +20,7 @@ FULL_FADE_DB_PER_S = 0.05
 FADER_DB_PER_S = 3.0  # how fast the full level follows music that is merely quieter
 BALANCE_MEMORY_S = 4.0
 BALANCE_DB = 3.0  # a smaller change of it may be the fader's doing
+FADER_UP_DB = 5.0
 
 OUT_DB = 6.0  # under the full bass, for two bars
 AUDIBLE_DB = 30.0  # with the rest further under its loudest, the music has ended
@@ -82,7 +83,6 @@ class DropDetector:
         self._basses, self._rests = deque[float]([], BAR_ROUNDS), deque[float]([], BAR_ROUNDS)
         self._strokes = deque[float]([], RIVAL_ROUNDS)
         self._bars_db = deque[float]([], (PAST_BARS - 1) * BAR_ROUNDS + 2)
-        self._balances_db = deque[float]([], self._bars_db.maxlen)
 
         self._full_db = self._loudest_rest_db = -math.inf
         self._full_balance_db = 0.0
@@ -99,25 +99,33 @@ class DropDetector:
             self._largest_stroke = stroke
         if stroke < self._rival or now_s < self._drop_s + DROPS_APART_S:
             return None
-        balance_db = _db(stroke) - _db(sum(self._step_rests) / STROKE_STEPS)
-        if (
-            _db(stroke) < self._needed_db(_demand_at(now_s, beat))
-            or balance_db < _median_of_past_bars(self._balances_db) + BALANCE_DB
-        ):
+        if _db(stroke) < self._needed_db(_demand_at(now_s, beat)) or self._is_fader(stroke):
             return None
         self._drop_s, self.breakdown, self._rounds_out = now_s, False, 0
         steps = sum(bass > stroke / 2 for bass in self._step_basses)
         return now_s - STROKE_HEARD_S[0] - steps * HOPS_PER_STEP * HOP_S
 
+    def _is_fader(self, stroke: float) -> bool:
+        """Tell whether everything has just grown louder, and the bass no more than the rest."""
+        past = list(zip(self._basses, self._rests, strict=True))[:-2]
+        rest_db = _db(sum(self._step_rests) / STROKE_STEPS)
+        return (
+            not self.breakdown
+            and rest_db > max(_db(rest) for _, rest in past) + FADER_UP_DB
+            and _db(stroke) - rest_db
+            < max(_db(bass) - _db(rest) for bass, rest in past) + BALANCE_DB
+        )
+
     def _needed_db(self, demand: _Demand) -> float:
         before_db = _median_of_past_bars(self._bars_db)
         before_db -= GAP_SHARE * min(DEEPEST_GAP_DB, max(0.0, before_db - self._bars_db[-2]))
         # Full bass is about as loud as all the rest, unless the song has shown it to be lighter.
-        lighter_db = min(0.0, self._full_balance_db + GROWTH_DB) if self.breakdown else 0.0
-        full_db = max(self._full_db, self._loudest_rest_db + lighter_db)
+        expected_db = self._loudest_rest_db
+        if self.breakdown:
+            expected_db += min(0.0, self._full_balance_db + GROWTH_DB)
         return max(
             before_db + demand.over_before,
-            full_db + demand.over_full,
+            max(self._full_db, expected_db) + demand.over_full,
             _db(self._rival) + demand.over_rivals,
         )
 
@@ -131,10 +139,9 @@ class DropDetector:
             return
         bar_db, rest_db = _db(sum(self._basses) / BAR_ROUNDS), _db(sum(self._rests) / BAR_ROUNDS)
         bars_db, balance_db = self._bars_db, bar_db - rest_db
-        if not bars_db:
+        if self._full_db == -math.inf:
             self._full_balance_db = balance_db
         bars_db.append(bar_db)
-        self._balances_db.append(balance_db)
         held_db = min(bar_db, bars_db[max(0, len(bars_db) - 1 - BAR_ROUNDS)])  # for two bars
         is_thin = balance_db < self._full_balance_db - BALANCE_DB
         self._follow_full(held_db, bar_db, rest_db, is_thin)
@@ -143,8 +150,8 @@ class DropDetector:
         is_out = is_thin and self.bass_out_db > OUT_DB
         self._rounds_out = self._rounds_out + 1 if is_out or self.breakdown else 0
         if self._rounds_out * ROUND_S > LONGEST_BREAKDOWN_S:
-            self._full_db, self._full_balance_db = held_db, balance_db
-        if self.breakdown and held_db > self._full_db - FULL_WITHIN_DB:
+            self.forget_song()
+        elif self.breakdown and held_db > self._full_db - FULL_WITHIN_DB:
             self.breakdown, self._rounds_out = False, 0
         elif has_beat and self._rounds_out > BAR_ROUNDS:
             self.breakdown |= _db(self._rests[-1]) > self._loudest_rest_db - AUDIBLE_DB
@@ -160,6 +167,11 @@ class DropDetector:
             fade_db_per_s = FADER_DB_PER_S
         self._full_db = max(held_db, self._full_db - fade_db_per_s * ROUND_S)
         self._loudest_rest_db = max(rest_db, self._loudest_rest_db - fade_db_per_s * ROUND_S)
+
+    def forget_song(self) -> None:
+        """Learn the full bass afresh."""
+        self.breakdown, self._rounds_out = False, 0
+        self._full_db = self._loudest_rest_db = -math.inf
 
     def pause(self) -> None:
         """End any breakdown, and take nothing for a drop, until there is music again."""

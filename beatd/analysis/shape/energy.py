@@ -12,16 +12,15 @@ from beatd.analysis.front_end.hits import band_averager
 from beatd.analysis.front_end.spectrum import ROUND_S, Floats, band_centres_hz
 
 TREBLE_FROM_HZ = 700.0
-LOWER_WEIGHT = 0.3
+LOWER_WEIGHT = 0.4
 PUNCH_HZ = (135.0, 2000.0)  # where the peaks' height over the mean counts too
 SMOOTHING_S = 1.5
 LOUDNESS_EXPONENT = 0.3  # smoothed on this scale, the level is soon back after a gap
-TOP_MEMORY_S = 150.0
-# An intro is no climax just because nothing louder has been heard yet. So the top starts where a
-# dense mix with the same peaks would lie, and this guess counts for less and less.
-DENSE_UNDER_PEAKS_DB = 14.0
-GUESS_FADE_DB_PER_S = 0.1
-HALVING_DB = 8.0
+TOP_MEMORY_S = 200.0
+# An intro is no climax just because nothing louder has been heard yet, so the top starts higher.
+HEADROOM_DB = 6.0
+HEADROOM_FADE_DB_PER_S = 0.1
+HALVING_DB = 9.0
 REFERENCE_BANDS = 48  # the levels are those of this many bands
 
 
@@ -41,15 +40,15 @@ class EnergyMeter:
         self._weights = np.r_[weights / weights.sum() + punch, -punch].astype(np.float32)
         self._offset_db = 10 * math.log10(bands / REFERENCE_BANDS)
 
-    def hear_round(self, peaks_and_means_db: Floats, sum_of_peaks: float) -> None:
+    def hear_round(self, peaks_and_means_db: Floats) -> None:
         """Take each band's peak in a round of music, followed by each band's mean."""
         level_db = float(peaks_and_means_db.dot(self._weights)) + self._offset_db
         self._heard_s += ROUND_S
         loudness = 10 ** (LOUDNESS_EXPONENT * level_db / 10)
-        self._loudness += (loudness - self._loudness) * ROUND_S / min(SMOOTHING_S, self._heard_s)
+        self._loudness += (loudness - self._loudness) * ROUND_S / SMOOTHING_S
         level_db = 10 * math.log10(self._loudness) / LOUDNESS_EXPONENT
-        guess_db = 10 * math.log10(sum_of_peaks) - DENSE_UNDER_PEAKS_DB
-        top_db = max(self._top_db, level_db, guess_db - GUESS_FADE_DB_PER_S * self._heard_s)
+        headroom_db = max(0.0, HEADROOM_DB - HEADROOM_FADE_DB_PER_S * self._heard_s)
+        top_db = max(self._top_db, level_db + headroom_db)
         self._top_db = top_db + (level_db - top_db) * ROUND_S / TOP_MEMORY_S
         self.value = 2 ** ((level_db - top_db) / HALVING_DB)
 

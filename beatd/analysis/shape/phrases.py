@@ -8,21 +8,18 @@ Places are counted in beats since the music began, so they outlast a move of the
 
 import math
 
-import numpy as np
-
+from beatd.analysis.beat.planner import LEAD_S
 from beatd.analysis.front_end.spectrum import Floats
-from beatd.analysis.shape.changes import ZONES, ChangeMeter
+from beatd.analysis.shape.changes import ChangeMeter
 from beatd.events import Beat
 
 PHRASE_BARS = 8
-SHORTEST_PHRASE_BARS = 2
-ECHOES = {4: 0.3, 8: 1.0, 12: 0.15, 16: 0.5, 24: 0.25}  # the say of a change so many bars back
-KEPT_BEATS = 4 * max(ECHOES) + 1
-SLIGHT_CHANGE, LARGEST_CHANGE = 0.6, 2.6  # times the usual one
-LOYALTY, MARGIN = 1.2, 0.1  # another count needs this many times the support, and this much more
-FILL_TO_OPEN = {2: 2.1, 4: 1.3, 6: 2.1}  # times the usual one, by the bars of the phrase gone
+ECHOES = {4: 0.4, 8: 1.0, 12: 0.15, 16: 0.5, 24: 0.25}  # the say of a change so many bars back
+KEPT_CHANGES = 4 * max(ECHOES)  # one a beat, at most
+SLIGHT_CHANGE, LARGEST_CHANGE = 0.65, 3.0  # as `ChangeMeter` measures them
+LOYALTY, MARGIN = 1.3, 0.2  # another count needs this many times the support, and this much more
+FILL_TO_OPEN = {2: 1.8, 4: 0.9, 6: 1.3}  # by the bars of the phrase that have gone
 BASS_OUT_DB = 12.0  # a fill counts double with the bass this far out: a drop is to be expected
-HALF_LEAD_S = 0.06  # halves are cut just before their strokes
 
 
 class PhraseCounter:
@@ -36,8 +33,7 @@ class PhraseCounter:
         self._early: int | None = None  # opens a phrase off that line
         self._opened = -math.inf
         self._changes: dict[int, float] = {}
-        self._half_energies, self._half_steps = np.zeros(ZONES, np.float32), 0
-        self._off_beat_s = math.inf
+        self.off_beat_s = math.inf
 
     def _position_at(self, time_s: float, beat: Beat) -> int:
         return self._position + round((time_s - self._beat_s) * beat.bpm / 60)
@@ -47,9 +43,9 @@ class PhraseCounter:
         return math.floor((downbeat - self._line) / beats_per_bar + 0.5) % PHRASE_BARS
 
     def _opens(self, downbeat: int, beats_per_bar: int) -> bool:
-        is_apart = downbeat - self._opened > (SHORTEST_PHRASE_BARS - 0.5) * beats_per_bar
-        is_on_line = self._bars_gone(downbeat, beats_per_bar) == 0
-        return downbeat == self._early or (is_on_line and is_apart)
+        if downbeat - self._opened < beats_per_bar:  # the bar line has just moved
+            return False
+        return downbeat == self._early or self._bars_gone(downbeat, beats_per_bar) == 0
 
     def place_of(self, beat: Beat) -> tuple[int, int]:
         """Return a coming beat's bar in its phrase, and the index of the next phrase's first."""
@@ -63,56 +59,46 @@ class PhraseCounter:
             bars_gone = (downbeat - self._early) // length
         return bars_gone + 1, beat.index + opening - position
 
-    def hear_step(self, energies: Floats, now_s: float, bass_out_db: float) -> None:
-        """Take a step's energy in each zone."""
-        self._half_energies += energies
-        self._half_steps += 1
-        if now_s >= self._off_beat_s and (beat := self._beat):
-            self._off_beat_s = math.inf
-            self._finish_half()
-            # Settled half a beat ahead, so that a phrase can be sent early with its beat.
-            if beat.place == beat.beats_per_bar and not self._is_pinned:
-                self._plan(self._position + 1, beat.beats_per_bar, bass_out_db)
+    def hear_off_beat(self, energies: Floats, bass_out_db: float) -> None:
+        """At `off_beat_s`, take each zone's mean energy since the beat."""
+        self.off_beat_s = math.inf
+        self._meter.hear_half(energies)
+        # Settled half a beat ahead, so that a phrase can be sent early with its beat.
+        if (beat := self._beat) and beat.place == beat.beats_per_bar and not self._is_pinned:
+            self._plan(self._position + 1, beat.beats_per_bar, bass_out_db)
 
-    def count(self, beat: Beat) -> bool:
-        """Take a beat as it is reported, and tell whether it opens a phrase."""
+    def count(self, beat: Beat, energies: Floats) -> bool:
+        """Take a beat as it is reported, and the half before it; tell whether it opens a phrase."""
         length = beat.beats_per_bar
-        self._finish_half()
+        self._meter.hear_half(energies)
         position = self._position = self._position_at(beat.time_s, beat)
         self._beat, self._beat_s = beat, beat.time_s
-        self._off_beat_s = beat.time_s + 30 / beat.bpm - HALF_LEAD_S
+        self.off_beat_s = beat.time_s + 30 / beat.bpm - LEAD_S  # cut as the beats are
         self._note_change(position - length, self._meter.change(length))
         if beat.place != 1 or not self._opens(position, length):
             return False
         self._opened = position
         return True
 
-    def _finish_half(self) -> None:
-        if self._half_steps:
-            self._meter.hear_half(self._half_energies / np.float32(self._half_steps))
-            self._half_energies[:], self._half_steps = 0, 0
-
     def _note_change(self, position: int, change: float) -> None:
-        self._changes.setdefault(position, max(0.0, min(change, LARGEST_CHANGE) - SLIGHT_CHANGE))
-        if len(self._changes) > KEPT_BEATS:
+        if change > SLIGHT_CHANGE:
+            self._changes.setdefault(position, min(change, LARGEST_CHANGE) - SLIGHT_CHANGE)
+        if len(self._changes) > KEPT_CHANGES:
             del self._changes[next(iter(self._changes))]
 
     def _plan(self, downbeat: int, length: int, bass_out_db: float) -> None:
         """Move the line to the best of the coming downbeats, and listen for a fill."""
-        supports = [
-            sum(
-                [
-                    say * self._changes.get(start - bars * length, 0.0)
-                    for bars, say in ECHOES.items()
-                ]
-            )
-            for start in range(downbeat, downbeat + PHRASE_BARS * length, length)
-        ]
+        supports = [0.0] * PHRASE_BARS
+        for position, change in self._changes.items():
+            bars_ago, off_the_bar = divmod(downbeat - position, length)
+            if not off_the_bar:
+                for bars, say in ECHOES.items():
+                    if 0 <= bars - bars_ago < PHRASE_BARS:
+                        supports[bars - bars_ago] += say * change
         if max(supports) > LOYALTY * supports[-self._bars_gone(downbeat, length)] + MARGIN:
             self._line = downbeat + supports.index(max(supports)) * length
         fill = self._meter.fill(length) * (1 + min(1.0, bass_out_db / BASS_OUT_DB))
-        is_apart = downbeat - self._opened > (SHORTEST_PHRASE_BARS - 0.5) * length
-        if is_apart and fill > FILL_TO_OPEN.get(self._bars_gone(downbeat, length), math.inf):
+        if fill > FILL_TO_OPEN.get(self._bars_gone(downbeat, length), math.inf):
             self._early = downbeat
 
     def hear_drop(self, time_s: float, beat: Beat) -> None:

@@ -47,6 +47,38 @@ def test_sensitivity_lets_softer_strokes_through():
     assert counts[0] < counts[1] < counts[2] <= 2 * len(piece.beats_s)
 
 
+def count_in_bars(hits, piece, start, end):
+    return sum(piece.time_s(4 * start) < hit.time_s + 0.05 < piece.time_s(4 * end) for hit in hits)
+
+
+def test_the_kick_rests_while_it_is_filtered_out_and_is_back_with_the_drop():
+    piece = Piece.steady(140, 31).stabs((0, 0.5, 1.5, 2, 3)).pad().kicks(bars=[*range(6), 16, 17])
+    piece.repeat(music.kick(RATE_HZ), (0, 1, 2, 3), 0.15, range(6, 16))
+    hits = hits_of(piece, "low")
+    assert [count_in_bars(hits, piece, *bars) for bars in ((2, 6), (6, 16), (16, 18))] == [16, 0, 8]
+
+
+def test_an_intro_without_bass_has_no_low_hits():
+    piece = Piece.steady(120, 8).stabs((0, 0.5, 1.5, 2, 3)).pad()
+    assert count_in_bars(hits_of(piece, "low"), piece, 1, 4) == 0
+
+
+@pytest.mark.parametrize(("group", "strokes"), [("mid", (1, 3)), ("high", np.arange(0.5, 4, 0.5))])
+def test_hits_go_on_after_a_loud_build_up(group, strokes):
+    piece = Piece.steady(140, 26).band([*range(6), *range(12, 15)]).pad(range(6, 12))
+    piece.repeat(music.snare(RATE_HZ), np.arange(0, 4, 0.25), 1.5, [11])
+    after_s = [piece.time_s(position) for position in piece.positions(strokes, [12, 13])]
+    hits_s = np.array([hit.time_s for hit in hits_of(piece, group)])
+    assert max(abs(hits_s - stroke_s).min() for stroke_s in after_s) < 0.05
+
+
+@pytest.mark.parametrize(("group", "a_bar"), [("low", 4), ("mid", 2), ("high", 8)])
+def test_hits_go_on_when_the_fader_is_pulled_down(group, a_bar):
+    piece = Piece.steady(120, 16).drums()
+    piece.samples[round((piece.time_s(16) - 0.02) * RATE_HZ) :] *= 0.03
+    assert count_in_bars(hits_of(piece, group), piece, 5, 8) >= 3 * a_bar
+
+
 @pytest.mark.parametrize("gain", [1e-6, 1])
 def test_c_falls_from_its_maximum_to_its_minimum_as_variance_rises(gain):
     history = EnergyHistory(AnalysisSettings(c_min=1.1, c_max=1.6), bands=3)

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from beatd.analysis.front_end.harmony import SEMITONES
+from beatd.analysis.shape.songs import SongDetector
+from tests import music
+from tests.analysis.shape.cue_music import BAR_S, at_bar, bars_of, cues_of, empty, loop
+from tests.music import RATE_HZ
+
+
+def another_piece():
+    """Slower, with other drums, and in another key."""
+    piece = empty(6, bpm=104).drums(kicks=(0, 2, 2.5), rest_hz=70, decay_s=0.05)
+    chord = music.tone((370.0, 466.2, 554.4, 92.5), 0.5, RATE_HZ, decay_s=0.4)
+    return piece.repeat(chord, (0, 1, 2, 3), 0.7).samples
+
+
+def test_a_cut_into_another_piece_is_told_once():
+    cues = cues_of(np.r_[loop(19)[: at_bar(12.3)], another_piece()])
+    (told,) = bars_of(cues, "song")
+    assert 0 < (told - 12.3) * BAR_S < 8
+
+
+def test_after_a_gap_even_the_same_music_is_another_song_with_phrases_of_its_own():
+    first, gap = loop(19)[: at_bar(11)], music.idle_line("zeros", 10)
+    cues, second = cues_of(np.r_[first, gap, loop(19)]), (len(first) + len(gap)) / RATE_HZ / BAR_S
+    (told,) = bars_of(cues, "song")
+    assert 0 < (told - second) * BAR_S < 8
+    assert [round(bar - second) for bar in bars_of(cues, "phrase") if bar > second] == [8, 16]
+
+
+def test_a_jump_within_one_piece_is_no_new_song():
+    assert bars_of(cues_of(np.r_[loop(19)[: at_bar(12.1)], loop(19)[: at_bar(8)]]), "song") == []
+
+
+@pytest.mark.parametrize("by_operator", [False, True])
+def test_a_new_sound_is_another_song_only_with_a_break_of_the_beat_that_nobody_made(by_operator):
+    detector, (verse, bridge) = (
+        SongDetector(bands=8),
+        np.random.default_rng(0).random((2, SEMITONES)),
+    )
+
+    def hear(notes, bpm, locks):
+        return sum(detector.hear_round(notes, 3 * notes[:8], bpm, locks) for _ in range(150))
+
+    assert hear(bridge, 120, locks=1) + hear(verse, 120, locks=1) == 0
+    if by_operator:
+        detector.excuse(locks=2)
+    assert hear(bridge, 97, locks=2) == (not by_operator)
