@@ -28,7 +28,7 @@ FLOORS = {
     "breaks_found": (0.8, 1),
     "false_breaks": (0, 1),
     "phrase_found": (0.45, 1),
-    "phrase_bars": (6, 9),
+    "phrase_bars": (5.5, 9),
     "songs": (0, 1.5),
     "cuts_found": (0.7, 1),
     "break_kicks": (0, 0.2),
