@@ -161,3 +161,10 @@ def test_a_folder_gives_every_track_below_it_and_no_result_hides_another(tmp_pat
 def test_a_clip_that_ends_before_a_lock_is_called_too_short(tmp_path, capsys):
     assert dispatch(["analyze", str(write_demo(tmp_path / "loop.wav", 1))]) == 0
     assert "loop.wav: too short at 1.0 s" in capsys.readouterr().out
+
+
+def test_damage_that_is_passed_gives_a_warning_and_all_the_beats(tmp_path, capsys):
+    data = write_demo(path := tmp_path / "glitch.mp3", 14).read_bytes()
+    path.write_bytes(data[: len(data) // 3] + b"junk" * 50 + data[len(data) // 3 :])
+    assert analyze(path)[-1, 0] > 13
+    assert f"warning: {path}: skipping 1 damaged place" in capsys.readouterr().err

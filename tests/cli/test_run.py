@@ -112,3 +112,14 @@ def test_a_terminal_shows_one_live_line(start_daemon, osc_in):
     os.close(terminal)
     assert re.search(r"\r\x1b\[K\[ +\] .* locked +120\.0 BPM  \. 2 \. \.\r", shown)
     assert shown.count("\n") <= 3
+
+
+def test_a_named_pipe_is_waited_on_before_and_after_its_writer(start_daemon, osc_in, tmp_path):
+    os.mkfifo(fifo := tmp_path / "player")
+    daemon = start_daemon("--input", fifo, "--pcm", "f32le:1", "--osc", osc_in.target)
+    daemon.wait_for_log("waiting for a program to write")
+    fifo.write_bytes(demo_audio(7).astype("<f4").tobytes())
+    daemon.wait_for_log("waiting for a program to write", count=2)
+    assert osc_in.values("bpm")[-1] == pytest.approx(demo.BPM, abs=1)
+    assert daemon.terminate() < 1
+    assert daemon.process.returncode == 0

@@ -1,5 +1,6 @@
 """Cards under plain ALSA and the real PortAudio."""
 
+import itertools
 import re
 import threading
 import time
@@ -23,7 +24,7 @@ def opened(**settings):
 
 
 def next_of(kind, stream):
-    return next(item for _, item in zip(range(200), stream, strict=False) if type(item) is kind)
+    return next(item for item in itertools.islice(stream, 200) if type(item) is kind)
 
 
 @pytest.mark.parametrize("sample_format", ["S24_3BE", "S24_LE", "S24_3LE", "S32_BE"])

@@ -2,6 +2,7 @@ import os
 import shutil
 import socket
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -158,7 +159,7 @@ def test_ffmpeg_decodes_what_libsndfile_cannot_in_step(tmp_path, name, options):
 def test_a_name_is_never_an_option_or_a_url(tmp_path, monkeypatch, name):
     encode(tmp_path / "a.aac").rename(tmp_path / name)
     monkeypatch.chdir(tmp_path)
-    assert len(read_all(type(tmp_path)(name))) / 44100 == pytest.approx(6, abs=0.1)
+    assert len(read_all(Path(name))) / 44100 == pytest.approx(6, abs=0.1)
 
 
 def test_a_playlist_does_not_send_ffmpeg_to_the_network(tmp_path):
