@@ -123,7 +123,7 @@ def _decoder(file: IO[bytes], stack: ExitStack) -> Decoder:
             raise UndecodableError("not an audio file that beatd reads from a pipe") from None
     if not (head := os.pread(descriptor, _HEAD_BYTES, 0)):
         raise UndecodableError("the file is empty")
-    if is_wav(head) and (decoder := _irregular_wav(file, status.st_size)):
+    if is_wav(head) and (decoder := _irregular_wav(file, head, status.st_size)):
         return decoder
     if head.startswith(b"OggS") and _has_several_streams(descriptor, head, status.st_size):
         return _through_ffmpeg(descriptor, stack, "the file holds several Ogg streams")
@@ -148,12 +148,14 @@ def _through_ffmpeg(descriptor: int, stack: ExitStack, problem: str) -> Decoder:
         raise UndecodableError(str(error) or f"{problem}, and ffmpeg cannot decode it") from None
 
 
-def _irregular_wav(file: IO[bytes], file_bytes: int) -> Decoder | None:
+def _irregular_wav(file: IO[bytes], head: bytes, file_bytes: int) -> Decoder | None:
     """For arecord's 24 bits in 4 bytes, and for a recording that has outgrown its header."""
-    is_riff = file.read(WAV_HEAD_BYTES).startswith(b"RIFF")
-    if not is_riff or not (header := read_wav_header(file)):
+    file.seek(WAV_HEAD_BYTES)
+    if not (header := read_wav_header(file)):
         return None
     layout, claimed_bytes = header
+    if head[12:16] == b"ds64":  # RF64 keeps its sizes there
+        claimed_bytes = int.from_bytes(head[28:36], "little")
     present_bytes = file_bytes - file.tell()
     trailer = os.pread(file.fileno(), 16, file.tell() + claimed_bytes)
     is_outgrown = present_bytes > claimed_bytes + _MAX_PADDING_BYTES

@@ -60,7 +60,8 @@ def survey(descriptor: int) -> Survey:
 
     def note_gap(next_offset: int) -> None:
         nonlocal damaged_bytes
-        if first and next_offset > end and not _TAG.match(os.pread(descriptor, 16, end)):
+        is_gap = next_offset - end > 1  # One byte is padding.
+        if first and is_gap and not _TAG.match(os.pread(descriptor, 16, end)):
             found.damage_s.append(found.frame_count * first.duration_s)
             damaged_bytes += next_offset - end
 

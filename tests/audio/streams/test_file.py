@@ -141,6 +141,11 @@ def test_a_wav_that_outgrew_its_header_is_read_whole(tmp_path, claimed_bytes):
     assert "longer than its header says" in warnings[0]
 
 
+def test_an_rf64_recording_that_never_stated_its_length_is_read_whole(tmp_path):
+    path = encode(tmp_path / "piped.wav", "-rf64", "always", "-seekable", "0")
+    assert likeness(read_all(path, warn=print)) > 0.999
+
+
 def test_a_cover_picture_after_a_wavs_samples_is_not_audio(tmp_path):
     path = write_demo(tmp_path / "tagged.wav", 1)
     path.write_bytes(path.read_bytes() + b"id3 " + (99_000).to_bytes(4, "little") + bytes(99_000))
