@@ -51,6 +51,7 @@ def test_an_operator_runs_the_daemon_from_a_phone(tmp_path, start_daemon, osc_in
         buttons = page.locator("button:visible").all()
         assert min(each.bounding_box()["height"] for each in buttons) >= 44
         expect(page.locator("#phrase-bar")).to_have_text(re.compile("[1-9]"))
+        page.wait_for_function("() => document.querySelector('.on:nth-child(1)')")
         screenshot(page, "show")
 
         press(page, "Half")
