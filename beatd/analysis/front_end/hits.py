@@ -40,7 +40,7 @@ class _Drum:
 
 
 DRUMS: dict[HitGroup, _Drum] = {
-    "low": _Drum(rise_db=3.0, level=1.13, under_recent_db=5.0, under_song_db=8.0),
+    "low": _Drum(rise_db=3.0, level=1.22, under_recent_db=5.0, under_song_db=8.0),
     "mid": _Drum(rise_db=3.5, level=1.1, under_recent_db=3.2, under_song_db=8.0),
     # Cymbals ring on, so a stroke of the hi-hat seldom reaches their mean.
     "high": _Drum(rise_db=2.0, level=0.6, under_recent_db=14.0, under_song_db=20.0),
