@@ -18,7 +18,7 @@ demo: $(VENV)/.has-base
 	$(VENV)/bin/beatd run --input demo
 
 quick: $(VENV)/.has-dev
-	$(VENV)/bin/pytest -m "not live"
+	$(VENV)/bin/pytest -n auto -m "not live"
 
 test: $(VENV)/.has-dev
 	$(VENV)/bin/pytest
