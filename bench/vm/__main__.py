@@ -1,9 +1,9 @@
 """Boots the installed service in a virtual machine with no network, and puts it through faults.
 
-    sudo .venv/bin/python -m bench.vm [--arch arm64|amd64] [--folder build/vm]
+    sudo .venv/bin/python -m bench.vm [--folder build/vm]
 
-Needs a Debian host with the packages of `make vm`, and 3 GB in the folder. The Debian system is
-kept there for the next run; beatd is installed afresh each time.
+Needs an amd64 Debian host with the packages of `make vm`, and 3 GB in the folder. The Debian system
+is kept there for the next run; beatd is installed afresh each time.
 """
 
 import argparse
@@ -13,14 +13,13 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import NamedTuple
 
 from beatd.audio.synthetic import demo
 from bench.vm import guest
 
 CHECKOUT = Path(__file__).parents[2]
 PACKAGES = (
-    "systemd-sysv,udev,dbus,kmod,procps,alsa-utils,ca-certificates,"
+    "linux-image-amd64,systemd-sysv,udev,dbus,kmod,procps,alsa-utils,ca-certificates,"
     "python3-venv,libportaudio2,python3-rtmidi,libatomic1"
 )
 # So that the installer's pip reaches its index as this machine's does.
@@ -30,43 +29,22 @@ GUEST_UNIT = """\
 [Service]
 ExecStart=/usr/bin/python3 -u /root/guest.py
 StandardOutput=tty
-TTYPath=/dev/%s
+TTYPath=/dev/ttyS1
 """
-
-
-class Machine(NamedTuple):
-    qemu: str  # the program and its options, with a second serial port on the chardev `report`
-    console: str
-    report_tty: str
-
-
-MACHINES = {
-    "arm64": Machine(  # with the core of a Pi 4
-        "qemu-system-aarch64 -M virt -cpu cortex-a72 -device pci-serial,chardev=report",
-        "ttyAMA0",
-        "ttyS0",
-    ),
-    "amd64": Machine(
-        "qemu-system-x86_64 -cpu Nehalem -device isa-serial,chardev=report,index=1",
-        "ttyS0",
-        "ttyS1",
-    ),
-}
 
 
 def run(*command, **options):
     subprocess.run(command, check=True, stdin=subprocess.DEVNULL, **options)
 
 
-def build_debian(debian, arch):
+def build_debian(debian):
     draft = debian.with_name("draft")
     shutil.rmtree(draft, ignore_errors=True)
-    include = f"--include=linux-image-{arch},{PACKAGES}"
-    run("mmdebstrap", "--variant=apt", f"--architectures={arch}", include, "bookworm", draft)
+    run("mmdebstrap", "--variant=apt", f"--include={PACKAGES}", "bookworm", draft)
     draft.rename(debian)
 
 
-def build_disk(debian, disk, machine):
+def build_disk(debian, disk):
     root = debian.with_name("root")
     shutil.rmtree(root, ignore_errors=True)
     run("cp", "--archive", debian, root)
@@ -77,33 +55,33 @@ def build_disk(debian, disk, machine):
     (source := root / "root/beatd").mkdir()
     parts = ("beatd", "config", "systemd", "pyproject.toml", "README.md")
     run("cp", "--recursive", *parts, source, cwd=CHECKOUT)
-    installer = ("/root/beatd/systemd/install.sh", "--page", "--extras", "web,discovery,midi,link")
+    installer = ("/root/beatd/systemd/install.sh", "--page", "--extras", "web,midi,link")
     run("chroot", root, *installer, stdout=subprocess.DEVNULL)
 
     (root / guest.CONFIG.relative_to("/")).write_text(guest.config(guest.FIRST_PORT))
     (demo.render() * 32767).astype("<i2").tofile(root / guest.MUSIC.relative_to("/"))
     shutil.copyfile(guest.__file__, root / "root/guest.py")
-    (root / "etc/systemd/system/guest.service").write_text(GUEST_UNIT % machine.report_tty)
+    (root / "etc/systemd/system/guest.service").write_text(GUEST_UNIT)
     (root / "etc/modules-load.d/card.conf").write_text("snd-aloop\n")
     disk.unlink(missing_ok=True)
     run("mke2fs", "-q", "-t", "ext4", "-d", root, disk, "2G", stdout=subprocess.DEVNULL)
     shutil.rmtree(root)
 
 
-def boot(debian, disk, machine, act):
+def boot(debian, disk, act):
     """Show the guest's lines, and cut its power when it has finished. True if all went well."""
     log = disk.with_name(f"{act}.log")
-    options = f"root=/dev/vda rw fastboot console={machine.console} quiet"
+    options = "root=/dev/vda rw fastboot console=ttyS0 quiet"
     options += f" systemd.wants=guest.service systemd.setenv=ACT={act}"
     command = [
-        *machine.qemu.split(),
+        *("qemu-system-x86_64", "-cpu", "Nehalem"),
         *("-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"),
         # Time is counted in instructions, a thousand million a second, whatever the host's load.
         *("-accel", "tcg", "-icount", "shift=0,sleep=off", "-m", "1024"),
         *("-kernel", next(debian.glob("boot/vmlinuz-*")), "-append", options),
         *("-initrd", next(debian.glob("boot/initrd.img-*"))),
         *("-drive", f"file={disk.name},format=raw,if=virtio"),
-        *("-serial", f"file:{log.name}", "-chardev", "stdio,id=report"),
+        *("-serial", f"file:{log.name}", "-serial", "stdio"),
     ]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
     with subprocess.Popen(command, cwd=disk.parent, text=True, errors="replace", **pipes) as qemu:
@@ -123,18 +101,16 @@ def boot(debian, disk, machine, act):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--arch", choices=MACHINES, default="arm64")
     parser.add_argument("--folder", type=Path, default=CHECKOUT / "build/vm")
-    args = parser.parse_args()
-    machine, folder = MACHINES[args.arch], args.folder.resolve() / args.arch
-    if os.geteuid() or not all(map(shutil.which, ("mmdebstrap", machine.qemu.split()[0]))):
+    folder = parser.parse_args().folder.resolve()
+    if os.geteuid() or not all(map(shutil.which, ("mmdebstrap", "qemu-system-x86_64"))):
         sys.exit("this needs root, mmdebstrap and qemu: run `make vm`")
     folder.mkdir(parents=True, exist_ok=True)
     debian, disk = folder / "debian", folder / "disk.img"
     if not debian.exists():
-        build_debian(debian, args.arch)
-    build_disk(debian, disk, machine)
-    return 0 if all(boot(debian, disk, machine, act) for act in guest.ACTS) else 1
+        build_debian(debian)
+    build_disk(debian, disk)
+    return 0 if all(boot(debian, disk, act) for act in guest.ACTS) else 1
 
 
 if __name__ == "__main__":
