@@ -1,47 +1,79 @@
-"""Rebuild the network's weights: `python -m training WORK_FOLDER`. See docs/training.md."""
+"""Rebuild the networks' weights: `python -m training WORK_FOLDER`. See docs/training.md."""
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # more threads would sum in another order on each run
 
 import argparse
-import shutil
+import ctypes
 import sys
 from pathlib import Path
 
 import torch
 
-from beatd.analysis.pulse.network import WEIGHTS
-from training import batches, material, recordings, sources
-from training.fit import Model, fit
+from beatd.analysis.pulse import network
+from beatd.analysis.scene import scene_network
+from training import recordings
+from training.batches import Batcher
+from training.fit import Course
+from training.material import render, sources, store
+from training.models import BeatModel, SceneModel
+from training.scenes import SceneBatcher
 
-FIRST_STEPS = 2_000  # on exact labels alone; this network labels the recordings
-SECOND_STEPS = 8_000
+# The beat network learns from exact labels alone until the first of these steps. At that and the
+# next, it labels the recordings, which it then learns from too.
+BEAT_STEPS = (1_500, 4_500, 10_000)
+SCENE_STEPS = 3_000
+RENDERING_WORKERS = 2
+
+
+def train_beats(work: Path, seed: int) -> None:
+    course = Course(BeatModel, BEAT_STEPS[-1], seed, work / "beats.pt")
+    for stage, until_step in enumerate(BEAT_STEPS):
+        if course.step >= until_step:
+            continue
+        labelled = work / f"labelled-{stage}"
+        if stage and not labelled.exists():
+            print("Labelling the recordings", flush=True)
+            recordings.build(work / "pieces", labelled, course.averaged)
+        course.run(until_step, Batcher, store.load(work / "pieces", labelled))
+    course.averaged.export(network.WEIGHTS)
+
+
+def train_scenes(work: Path, seed: int) -> None:
+    course = Course(SceneModel, SCENE_STEPS, seed, work / "scenes.pt")
+    course.run(SCENE_STEPS, SceneBatcher, store.load(work / "pieces"))
+    course.averaged.export(scene_network.WEIGHTS)
+
+
+NETWORKS = {"beats": train_beats, "scenes": train_scenes}
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from giving large arrays back, only to fault them in again for the next batch."""
+    trim_threshold, mmap_max = -1, -4
+    ctypes.CDLL(None).mallopt(trim_threshold, 2**31 - 1)
+    ctypes.CDLL(None).mallopt(mmap_max, 0)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
-    parser.add_argument("work", type=Path, help="a folder with room for 7 GB")
+    parser.add_argument("work", type=Path, help="a folder with room for 12 GB")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=WEIGHTS, help="default: the package's weights")
+    parser.add_argument("--only", choices=NETWORKS, help="train one network; they are independent")
     args = parser.parse_args()
     if missing := sources.missing_tools():
         sys.exit(f"Install these first: apt-get install {' '.join(missing)}")
+    keep_freed_memory()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    torch.manual_seed(args.seed)
-
-    packages, pieces = sources.Packages(args.work / "packages"), args.work / f"pieces-{args.seed}"
-    model, checkpoint = Model(), args.work / "weights.npz"
-    for labelled_before in pieces.glob("recording-*.npz"):
-        labelled_before.unlink()
+    work = args.work / f"seed-{args.seed}"
     print("Rendering the pieces", flush=True)
-    material.build(packages, pieces, args.seed)
-    fit(model, batches.load(pieces), FIRST_STEPS, args.seed, checkpoint)
-    print("Labelling the recordings", flush=True)
-    recordings.build(packages, pieces, model)
-    fit(model, batches.load(pieces), SECOND_STEPS, args.seed + 1, checkpoint)
-    shutil.copyfile(checkpoint, args.out)
+    packages = sources.Packages(args.work / "packages")
+    render.build(packages, work / "pieces", args.seed, RENDERING_WORKERS)
+    for name in [args.only] if args.only else NETWORKS:
+        print(f"Training the network for {name}", flush=True)
+        NETWORKS[name](work, args.seed)
 
 
 if __name__ == "__main__":

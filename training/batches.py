@@ -1,233 +1,134 @@
-"""Turns stored pieces into training batches: remixed, stretched, shifted, and labelled."""
+"""Examples for the beat network: music with edits and interludes, and where its beats are."""
 
-import zlib
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
-from beatd.analysis.front_end import subbands
-from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_FRAME
-from beatd.analysis.pulse.network import BANDS, BAR_PLACES, BEAT_DELAY_S, PHASE_CLASSES, TEMPI_BPM
-from beatd.analysis.settings import AnalysisSettings
-from training.score import Samples, Times
+from beatd.analysis.front_end.spectrum import FRAMES_PER_ROUND, HOP_S, HOPS_PER_FRAME
+from beatd.analysis.pulse.network import BAR_PLACES, BEAT_DELAY_S, PHASE_CLASSES, TEMPI_BPM
+from training.features import Ear, Sound
+from training.material.score import Samples, Times
+from training.material.store import Piece
+from training.mixing import HOPS, ROUNDS, Mixer
 
-FRAMES = 352  # about 16 s
+FRAMES = ROUNDS * FRAMES_PER_ROUND
 CUT_SHARE = 0.5
 FROM_THE_TOP_SHARE = 0.4  # of the others: the piece begins on a downbeat, not in mid-flow
-_TAIL_FRAMES = 24  # enough to fill the energy history
-_HOPS = FRAMES * HOPS_PER_FRAME
-_BAND = np.arange(BANDS, dtype=np.float32)
-_KIND_WEIGHTS = {"game": 2.0, "module": 1.5, "recording": 2.0}  # the others weigh 1
+EDIT_SHARE = 0.1
+EDITS_BEATS = (0.5, 0.5, 1, 1.5, 2, 2, 2, -1, -2)  # cut out, or played twice
+BREAKDOWN_SHARE = 0.08
+NO_MUSIC_SHARE = 0.07
+CLEAN_SHARE = 0.12  # straight from the instruments, with no room and no mastering
+KIND_WEIGHTS = {
+    "arranged": 1, "hard": 1, "groove": 1.3, "game": 1.7, "module": 1.5, "recording": 2,
+    "pulse": 1, "click": 0.8, "beatless": 0.6,
+}  # fmt: skip
 
 
-class Piece(NamedTuple):
-    kind: str
-    amplitudes: Samples  # stems, hops, bands
-    beats_s: Times
-    places: Times
-    beats_per_bar: int
-    electronic: bool
+class Labels(NamedTuple):
+    """A row for each frame; in phase, tempo and place, a row of zeros teaches nothing."""
 
-
-class Example(NamedTuple):
-    features: Samples
     beat: Samples
     phase: Samples
     tempo: Samples
     place: Samples
-    rhythmic: Samples
-    after_cut: np.bool_  # it follows straight on from the same row of the batch before
+    pulse: Samples
+
+    def clear(self, frames: slice) -> None:
+        """Say that there is no beat in these frames, and that any phase is as good as another."""
+        self.beat[frames] = self.place[frames] = self.pulse[frames] = 0
+        self.phase[frames], self.tempo[frames] = 1 / PHASE_CLASSES, 1 / len(TEMPI_BPM)
 
 
-def load(folder: Path) -> tuple[list[Piece], list[Piece]]:
-    """Return the training and validation pieces; one source in twenty is held out whole."""
-    split: tuple[list[Piece], list[Piece]] = [], []
-    for path in sorted(folder.glob("*.npz")):
-        with np.load(path) as stored:
-            piece = Piece(
-                path.name.split("-")[0], stored["amplitudes"], stored["beats_s"], stored["places"],
-                int(stored["beats_per_bar"]), bool(stored["electronic"]),
-            )  # fmt: skip
-        split[zlib.crc32(path.stem.rpartition("-")[0].encode()) % 20 == 0].append(piece)
-    return split
+class Batch(NamedTuple):
+    inputs: tuple[Samples, ...]
+    labels: tuple[Samples, ...]
+    after_cut: np.ndarray  # the rows that follow straight on from the batch before
 
-
-def features(energies: Samples) -> Samples:
-    """Return what `Subbands.features` would hold after each frame, for all frames at once."""
-    settings = AnalysisSettings()
-    frames = energies.reshape(-1, HOPS_PER_FRAME, BANDS)
-    length = subbands.history_frames(settings.history_s)
-
-    def history_mean(sums: Samples) -> Samples:
-        totals = np.cumsum(np.r_[np.zeros((length + 1, BANDS)), sums[:-1]], axis=0)
-        return ((totals[length:] - totals[:-length]) / (length * HOPS_PER_FRAME)).astype(np.float32)
-
-    mean, mean_square = (
-        history_mean(np.einsum("fhb->fb", frames)),
-        history_mean(np.einsum("fhb,fhb->fb", frames, frames)),
-    )
-    overall = np.broadcast_to(mean.mean(axis=1, keepdims=True), mean.shape)
-    floored = mean + subbands.FLOOR_SHARE * overall + subbands.FLOOR_ENERGY
-    lively = (mean_square / floored**2 - 1 - subbands.STEADY_VARIANCE) / (
-        subbands.LIVELY_VARIANCE - subbands.STEADY_VARIANCE
-    )
-    threshold = (settings.c_max + (settings.c_min - settings.c_max) * lively.clip(0, 1)) * floored
-    carried = np.r_[
-        np.zeros((1, subbands.RISE_HOPS, BANDS), np.float32), frames[:-1, -subbands.RISE_HOPS :]
-    ]
-    ratios = np.concatenate([carried, frames, overall[:, None]], axis=1) / threshold[:, None]
-    ratios.clip(max=subbands.MAX_RATIO, out=ratios)
-    ratios += subbands.SOFTENING
-    logs = np.log(ratios, out=ratios)
-    rises = np.maximum(logs[:, subbands.RISE_HOPS : -1] - logs[:, :HOPS_PER_FRAME], 0)
-    return np.concatenate([logs[:, HOPS_PER_FRAME:], rises], axis=1).reshape(len(frames), -1)
-
-
-def _tone_control(rng: np.random.Generator, spread_db: float) -> Samples:
-    curve_db = np.interp(_BAND, np.linspace(0, BANDS - 1, 6), rng.normal(0, spread_db, 6))
-    return (10 ** (curve_db / 10)).astype(np.float32)
-
-
-def _shifted(rng: np.random.Generator, energies: Samples, most_bands: int) -> Samples:
-    shift = rng.integers(-most_bands, most_bands + 1)
-    return energies.take(np.arange(BANDS) + shift, axis=1, mode="clip")
-
-
-def _reverberated(rng: np.random.Generator, energies: Samples, grain: Samples) -> Samples:
-    kept = np.float32(10 ** (-6 * HOP_S / rng.uniform(0.3, 2.5)))
-    tail = signal.lfilter([1 - kept], [np.float32(1), -kept], energies, axis=0)
-    return energies + tail * grain * np.float32(10 ** rng.uniform(-1.8, 0))
+    @classmethod
+    def of(cls, examples: list[tuple[tuple, tuple, bool]]) -> "Batch":
+        inputs, labels, after_cut = zip(*examples, strict=True)
+        stacked = (tuple(map(np.stack, zip(*part, strict=True))) for part in (inputs, labels))
+        return cls(*stacked, np.array(after_cut))
 
 
 class Batcher:
-    """Draws examples. Energies of unrelated sounds add, so stems are mixed as energies."""
-
-    def __init__(self, pieces: list[Piece], seed: int) -> None:
+    def __init__(self, pieces: list[Piece], seed: list[int]) -> None:
         self._pieces, self._rng = pieces, np.random.default_rng(seed)
-        weights = np.array([_KIND_WEIGHTS.get(piece.kind, 1.0) for piece in pieces])
+        self._mixer = Mixer(pieces, self._rng)
+        weights = np.array([KIND_WEIGHTS.get(piece.kind, 0) for piece in pieces])
         self._chances = weights / weights.sum()
-        self._tails: dict[int, Samples] = {}
-        # How noise fluctuates in each band: widely where a band has few bins.
-        freedom = np.maximum(1, 2 ** ((_BAND - 16) / 6))
-        grain = self._rng.gamma(freedom / 2, 2 / freedom, (8 * _HOPS, BANDS))
-        self._grain = signal.lfilter([0.25, 0.5, 0.25], [1], grain, axis=0).astype(np.float32)
+        self._ears: dict[int, Ear] = {}
 
-    def batch(self, size: int) -> Example:
+    def batch(self, size: int) -> Batch:
         drawn = self._rng.choice(len(self._pieces), size, p=self._chances)
-        examples = [self._example(self._pieces[n], row) for row, n in enumerate(drawn)]
-        return Example(*map(np.stack, zip(*examples, strict=True)))
+        return Batch.of([self._example(self._pieces[n], row) for row, n in enumerate(drawn)])
 
-    def _example(self, piece: Piece, row: int) -> Example:
-        rng = self._rng
-        speed = float(np.exp(rng.uniform(-0.1, 0.1)))
-        latest = piece.amplitudes.shape[1] - _HOPS * speed - 2
+    def _example(self, piece: Piece, row: int) -> tuple[tuple, Labels, bool]:
+        rng, mixer = self._rng, self._mixer
+        hops = mixer.any_hops(piece, 0.12)
+        speed, last_start = hops[1] - hops[0], piece.amplitudes.shape[1] - np.ptp(hops) - 2
         downbeats = piece.beats_s[piece.places == 1] / HOP_S
-        starts = downbeats[(downbeats > 20) & (downbeats < latest)]
-        after_cut = np.bool_(row in self._tails and rng.random() < CUT_SHARE)
-        from_the_top = bool(len(starts) and not after_cut and rng.random() < FROM_THE_TOP_SHARE)
-        lead_in = int(rng.choice([0, rng.integers(16)])) * from_the_top
-        start = rng.choice(starts) - lead_in * speed if from_the_top else rng.uniform(1, latest)
-        hops = start + speed * np.arange(_HOPS)
-        energies = self._mixed(piece, np.rint(hops).astype(int), (downbeats - start) / speed)
-        energies = self._mastered(energies)
-        energies /= energies.mean() + 1e-12
-        energies[:lead_in] = 0
+        starts = downbeats[(downbeats > 20) & (downbeats < last_start)]
+        after_cut, lead_in = row in self._ears and rng.random() < CUT_SHARE, 0
+        if len(starts) and not after_cut and rng.random() < FROM_THE_TOP_SHARE:
+            lead_in = int(rng.choice([0, rng.integers(16)]))
+            hops += rng.choice(starts) - lead_in * speed - hops[0]
+        if rng.random() < EDIT_SHARE:
+            hops = self._edited(piece, hops, downbeats)
+        sound = mixer.band(piece, hops, (downbeats - hops[0]) / speed)
+        labels = _labels(piece, (hops + 1) * HOP_S, speed)
+        if piece.kind not in ("click", "beatless"):
+            sound = mixer.talked_over(self._interrupted(sound, labels))
+        if rng.random() > (0.7 if piece.kind == "click" else CLEAN_SHARE):
+            sound = mixer.mastered(sound)
+        if rng.random() < NO_MUSIC_SHARE:
+            rounds = self._span()
+            sound.replace(rounds, self._no_music())
+            labels.clear(_frames(rounds))
+        sound.bands[:lead_in] = 0
         # The transform's window fills over the first hops.
-        energies[lead_in : lead_in + 3] *= np.float32([[0.03], [0.5], [0.97]])
-        if after_cut:
-            tail = self._tails[row] * np.float32(10 ** rng.normal(0, 0.3))
-            energies[:2] += tail[-1] * np.float32([[0.97], [0.5]])
-            heard = features(np.r_[tail, energies])[_TAIL_FRAMES:]
-        else:
-            heard = features(energies)
-        self._tails[row] = energies[-_TAIL_FRAMES * HOPS_PER_FRAME :]
-        return Example(heard, *_labels(piece, (hops + 1) * HOP_S, speed), after_cut)
+        sound.bands[lead_in : lead_in + 3] *= np.float32([[0.03], [0.5], [0.97]])
+        if not after_cut:
+            self._ears[row] = Ear()
+        heard = self._ears[row].hear(sound.scaled(10 ** rng.normal(0, 0.2)))
+        return (heard.bands, heard.harmony), labels, after_cut
 
-    def _some_grain(self) -> Samples:
-        start = self._rng.integers(len(self._grain) - _HOPS)
-        return self._grain[start : start + _HOPS]
+    def _edited(self, piece: Piece, hops: Times, downbeats: Times) -> Times:
+        """Shorten or lengthen a bar, as an edit or a skipping needle does."""
+        inside = downbeats[(downbeats > hops[HOPS // 3]) & (downbeats < hops[2 * HOPS // 3])]
+        if not len(inside):
+            return hops
+        jump = self._rng.choice(EDITS_BEATS) * np.median(np.diff(piece.beats_s)) / HOP_S
+        edited = hops + jump * (hops >= self._rng.choice(inside) - jump)
+        return edited if edited[-1] < piece.amplitudes.shape[1] else hops
 
-    def _mixed(self, piece: Piece, hops: Samples, downbeat_hops: Times) -> Samples:
-        rng = self._rng
-        drums, bass, chords, lead = np.square(
-            piece.amplitudes.take(hops, axis=1).astype(np.float32)
-        )
-        if piece.kind in ("module", "recording"):
-            lead = self._stray_voice()
-        gains = 10 ** (rng.normal([0, -2, -1, -2], [4, 4, 4, 5]) / 10)
-        gains *= rng.random(4) > [0.13, 0.1, 0.05 * (drums.any()), 0.25]
-        gains[0 if piece.kind == "pulse" else 2] += 1e-3
-        if drums.any() and rng.random() < 0.05:
-            gains = np.array([1, 0, 0, 0])
-        edges = np.r_[0, downbeat_hops.clip(0, _HOPS), _HOPS].astype(int)
-        for stem in (drums, bass, lead):  # parts come and go, as a rule with the bar
-            if rng.random() < (0.25 if piece.electronic else 0.1):
-                first, last = np.sort(
-                    rng.choice(edges, 2) if rng.random() < 0.85 else rng.integers(_HOPS, size=2)
-                )
-                stem[first:last] *= 1e-6
-        if piece.kind != "beatless" and rng.random() < 0.2:  # a wall of sound, as from guitars
-            wall = signal.lfilter([0.1], [1, -0.9], chords + chords.mean(axis=0), axis=0)
-            chords = 0.4 * chords + wall.astype(np.float32) * self._some_grain()
-            gains[2] *= 2
-        pitched = sum(
-            stem * (_tone_control(rng, 4) * np.float32(gain))
-            for stem, gain in zip((bass, chords, lead), gains[1:], strict=True)
-        )
-        pitched = _shifted(rng, pitched, 2)
-        drums = _shifted(rng, drums, 2) * (_tone_control(rng, 5) * np.float32(gains[0]))
-        if piece.electronic and rng.random() < 0.35:  # side-chain compression from the kick
-            kick = signal.lfilter([0.15], [1, -0.85], drums[:, :10].sum(axis=1))
-            pitched /= (1 + rng.uniform(1, 10) * kick / (kick.mean() + 1e-9)).astype(np.float32)[
-                :, None
-            ]
-        if rng.random() < 0.15:  # an echo, or a voice that keeps its own time
-            delay = rng.integers(8, 40)
-            pitched[delay:] += pitched[:-delay] * np.float32(rng.uniform(0.03, 0.3))
-        if rng.random() < 0.2:
-            pitched += self._stray_voice() * np.float32(pitched.mean() * 10 ** rng.uniform(-1.3, 0))
-        return drums + pitched
+    def _span(self) -> slice:
+        """Return some rounds: as a rule the last ones, so that music has come before."""
+        first, last = sorted(self._rng.integers(12, ROUNDS - 12, 2))
+        return slice(*[(0, last), (first, last + 10), (first, ROUNDS)][self._rng.integers(3)])
 
-    def _stray_voice(self) -> Samples:
-        amplitudes = self._pieces[self._rng.integers(len(self._pieces))].amplitudes[3]
-        start = self._rng.integers(len(amplitudes) - _HOPS)
-        return np.square(amplitudes[start : start + _HOPS], dtype=np.float32)
+    def _interrupted(self, sound: Sound, labels: Labels) -> Sound:
+        """Put in a breakdown, through which the count goes on although no beat is heard."""
+        rng, mixer = self._rng, self._mixer
+        if rng.random() < BREAKDOWN_SHARE:
+            rounds, pad = self._span(), mixer.pad(sound if rng.random() < 0.4 else None)
+            pad = mixer.riser(pad) if rng.random() < 0.7 else pad
+            sound.replace(rounds, pad.scaled(10 ** rng.uniform(-1.4, 0)))
+            labels.pulse[_frames(rounds)] = 0
+        return sound
 
-    def _mastered(self, energies: Samples) -> Samples:
-        rng = self._rng
-        if rng.random() < 0.7:
-            energies = _reverberated(rng, energies, self._some_grain())
-        mean = energies.mean(axis=0)
-        if rng.random() < 0.6:  # records are mixed towards an even, gently falling spectrum
-            slope = 10 ** (-np.maximum(_BAND - 20, 0) * np.float32(rng.uniform(0.02, 0.07)))
-            energies *= (slope / (mean + 1e-4 * mean.mean() + 1e-12)) ** np.float32(
-                rng.uniform(0.2, 0.8)
-            )
-        energies *= _tone_control(rng, 3) / (energies.mean() + 1e-12)
-        if rng.random() < 0.5:  # compression
-            level = signal.lfilter([0.3], [1, -0.7], energies.mean(axis=1)).astype(np.float32)
-            energies *= np.maximum(level, 0.3)[:, None] ** np.float32(-rng.uniform(0.2, 0.8))
-        if rng.random() < 0.3:  # distortion spreads each moment's energy over all bands
-            energies += (
-                energies.mean(axis=1, keepdims=True)
-                * self._some_grain()
-                * (_tone_control(rng, 4) * np.float32(10 ** rng.uniform(-3, -1.3)))
-            )
-        if rng.random() < 0.5:
-            energies += self._some_grain() * (
-                _tone_control(rng, 5) * np.float32(10 ** rng.uniform(-5, -1.8))
-            )
-        if rng.random() < 0.3:  # a sustained sound masks a range of bands, so rely on no one range
-            masked = abs(_BAND - rng.uniform(0, BANDS)) < rng.uniform(2, 9)
-            energies += self._some_grain() * (
-                energies.mean(axis=0) * masked * np.float32(10 ** rng.uniform(-0.3, 0.7))
-            )
-        if rng.random() < 0.15:  # a filter, a low sample rate or a small microphone
-            edge = rng.uniform(28, 47) - _BAND if rng.random() < 0.5 else _BAND - rng.uniform(4, 18)
-            energies *= (10 ** np.minimum(edge * rng.uniform(0.2, 0.8), 0)).astype(np.float32)
-        return energies
+    def _no_music(self) -> Sound:
+        rng, mixer, draw = self._rng, self._mixer, self._rng.random()
+        line = mixer.idle_line().scaled(10 ** rng.uniform(-6, -1.5) * (rng.random() < 0.8))
+        if draw < 0.2:
+            return line
+        sound = mixer.voice() if draw < 0.75 else mixer.some("applause")
+        return line.plus(sound, 10 ** rng.uniform(-1, 0.2))
+
+
+def _frames(rounds: slice) -> slice:
+    return slice(rounds.start * FRAMES_PER_ROUND, rounds.stop * FRAMES_PER_ROUND)
 
 
 def _bump(distance: Times, width: float) -> Samples:
@@ -235,31 +136,25 @@ def _bump(distance: Times, width: float) -> Samples:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-def _labels(piece: Piece, hop_ends_s: Times, speed: float) -> tuple[Samples, ...]:
-    """Return the targets of `Example`; a row of zeros teaches nothing."""
-    place = np.zeros((FRAMES, len(BAR_PLACES)), np.float32)
+def _labels(piece: Piece, hop_ends_s: Times, speed: float) -> Labels:
+    widths = (HOPS_PER_FRAME, PHASE_CLASSES, len(TEMPI_BPM), len(BAR_PLACES), 1)
+    labels = Labels(*(np.zeros((FRAMES, width), np.float32) for width in widths))
     if not len(piece.beats_s):
-        flat = [np.full((FRAMES, n), 1 / n, np.float32) for n in (PHASE_CLASSES, len(TEMPI_BPM))]
-        return (
-            np.zeros((FRAMES, HOPS_PER_FRAME), np.float32),
-            *flat,
-            place,
-            np.zeros(FRAMES, np.float32),
-        )
+        labels.clear(slice(None))
+        return labels
     position = np.interp(
         hop_ends_s - BEAT_DELAY_S * speed, piece.beats_s, np.arange(len(piece.beats_s))
     )
     periods_s = np.gradient(piece.beats_s)[position.astype(int)] / speed
     to_beat_s = (position - np.rint(position)) * periods_s
-    beat = np.exp(-0.5 * (to_beat_s / 0.016) ** 2).astype(np.float32).reshape(FRAMES, -1)
+    labels.beat[:] = np.exp(-0.5 * (to_beat_s / 0.016).clip(-8, 8) ** 2).reshape(FRAMES, -1)
     position, periods_s = (a[HOPS_PER_FRAME - 1 :: HOPS_PER_FRAME] for a in (position, periods_s))
-    phase = _bump(
-        (position[:, None] - np.arange(PHASE_CLASSES) / PHASE_CLASSES + 0.5) % 1 - 0.5, 0.03
-    )
-    tempo = _bump(
-        np.log((60 / periods_s).clip(TEMPI_BPM[0], TEMPI_BPM[-1])[:, None] / TEMPI_BPM), 0.03
-    )
+    to_class = (position[:, None] - np.arange(PHASE_CLASSES) / PHASE_CLASSES + 0.5) % 1 - 0.5
+    labels.phase[:] = _bump(to_class, 0.03)
+    bpms = (60 / periods_s).clip(TEMPI_BPM[0], TEMPI_BPM[-1])
+    labels.tempo[:] = _bump(np.log(bpms[:, None] / TEMPI_BPM), 0.03)
     if piece.places.all():
         first = BAR_PLACES.index((piece.beats_per_bar, 1))
-        place[np.arange(FRAMES), first + piece.places[position.astype(int)] - 1] = 1
-    return beat, phase, tempo, place, np.ones(FRAMES, np.float32)
+        labels.place[np.arange(FRAMES), first + piece.places[position.astype(int)] - 1] = 1
+    labels.pulse[:] = 1
+    return labels

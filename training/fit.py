@@ -1,83 +1,28 @@
-"""Fits the network with PyTorch and exports it for `beatd.analysis.pulse.network`."""
+"""Fits a network in legs, with a checkpoint after each, so that a run can stop and go on."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
-from beatd.analysis.front_end.subbands import FEATURE_ROWS
-from beatd.analysis.pulse import network
-from training.batches import Batcher, Example, Piece
+from training.batches import Batch
+from training.material.store import Piece
+from training.models import Model
 
-DENSE_WIDTH = 96
-LSTM_WIDTH = 104
-BATCH = 24
-DROPOUT = 0.12
-_State = tuple[Tensor, Tensor]
-
-
-class Model(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.dense = nn.Linear(FEATURE_ROWS * network.BANDS, DENSE_WIDTH)
-        self.lstm = nn.LSTM(DENSE_WIDTH, LSTM_WIDTH, num_layers=2)
-        self.read_out = nn.Linear(LSTM_WIDTH, network.OUTPUTS)
-        # Centring the features speeds learning; the export folds it into the bias.
-        self.centre = torch.tensor([-0.9, -0.9, 1.5, 0.3, 0.3, 0.3, 0.3]).repeat_interleave(
-            network.BANDS
-        )
-        self.scale = torch.tensor([1, 1, 0.4, 2, 2, 2, 2]).repeat_interleave(network.BANDS)
-        with torch.no_grad():
-            for layer in range(2):  # start the forget gates with memories of many lengths
-                bias = getattr(self.lstm, f"bias_ih_l{layer}").view(4, -1)
-                bias[1] = torch.empty(LSTM_WIDTH).uniform_(0, 3)
-                bias[0] = -bias[1] / 2
-
-    def forward(
-        self, features: Tensor, state: _State | None = None, dropout: float = 0.0
-    ) -> tuple[Tensor, _State]:
-        hidden = self.dense((features - self.centre) * self.scale).relu()
-        hidden = functional.dropout(hidden, dropout)
-        hidden, state = self.lstm(hidden.transpose(0, 1), state)
-        return self.read_out(hidden).transpose(0, 1), state
-
-    @torch.no_grad()
-    def export(self, path: Path) -> None:
-        dense = self.dense.weight * self.scale
-        arrays = {
-            "dense": dense.T,
-            "dense_bias": self.dense.bias - dense @ self.centre,
-            "read_out": self.read_out.weight.T,
-            "read_out_bias": self.read_out.bias,
-        }
-        for layer, (inputs, state, bias, more_bias) in enumerate(self.lstm.all_weights):
-            for part, array in zip(
-                network.LSTM_PARTS, (inputs.T, state.T, bias + more_bias), strict=True
-            ):
-                arrays[f"lstm_{layer}_{part}"] = array.roll(LSTM_WIDTH, -1)  # output gate first
-        np.savez(
-            path, **{name: a.contiguous().numpy().astype(np.float16) for name, a in arrays.items()}
-        )
+BATCH = 32
+LEG_STEPS = 250
+VALIDATION_EXAMPLES = 192
+PEAK_RATE = 4e-3
+AVERAGING = 0.01  # of the way to the weights, that their running average moves each step
 
 
-def _losses(logits: Tensor, example: Example) -> dict[str, Tensor]:
-    def classes(outputs: slice, target: np.ndarray) -> Tensor:
-        return -(logits[..., outputs].log_softmax(-1) * torch.from_numpy(target)).sum(-1).mean()
-
-    def binary(outputs: Tensor, target: np.ndarray) -> Tensor:
-        return functional.binary_cross_entropy_with_logits(outputs, torch.from_numpy(target))
-
-    return {
-        "beat": 6 * binary(logits[..., network.BEAT], example.beat),
-        "phase": classes(network.PHASE, example.phase),
-        "tempo": 0.5 * classes(network.TEMPO, example.tempo),
-        "place": 0.8 * classes(network.PLACE, example.place),
-        "rhythmic": binary(logits[..., network.RHYTHMIC][..., 0], example.rhythmic),
-    }
+class Batcher(Protocol):
+    def batch(self, size: int) -> Batch: ...
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:
@@ -91,49 +36,92 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
     return matrix
 
 
-def _batches(batcher: Batcher, count: int) -> Iterator[Example]:
+def _batches(batcher: Batcher, count: int) -> Iterator[Batch]:
     """Draw each batch while the one before it is being learned."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(batcher.batch, BATCH)
         for _ in range(count):
-            example, coming = coming.result(), pool.submit(batcher.batch, BATCH)
-            yield example
+            batch, coming = coming.result(), pool.submit(batcher.batch, BATCH)
+            yield batch
 
 
-def fit(
-    model: Model, pieces: tuple[list[Piece], list[Piece]], steps: int, seed: int, path: Path
-) -> None:
-    """Train on the first list of pieces, report on the second, and export to `path`."""
-    batcher, held_out = Batcher(pieces[0], seed), Batcher(pieces[1], seed).batch(160)
-    # torch's own Muon works in bfloat16, which is slow on most CPUs.
-    matrices = [p for name, p in model.named_parameters() if p.ndim == 2 and "read_out" not in name]
-    others = [p for p in model.parameters() if not any(p is matrix for matrix in matrices)]
-    adam, momenta = torch.optim.Adam(others), [torch.zeros_like(matrix) for matrix in matrices]
-    state = None
-    for step, example in enumerate(_batches(batcher, steps), 1):
-        rate = 4e-3 * min(step / 50, 1, 0.02 + (steps - step) / (0.6 * steps))
-        if state:
-            carried = torch.from_numpy(example.after_cut)
-            state = tuple(part.detach().clamp(-20, 20) * carried[:, None] for part in state)
-        logits, state = model(torch.from_numpy(example.features), state, DROPOUT)
-        model.zero_grad()
-        loss = sum(_losses(logits, example).values())
-        loss.backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        adam.param_groups[0]["lr"] = rate
-        adam.step()
-        with torch.no_grad():
-            for matrix, momentum in zip(matrices, momenta, strict=True):
-                momentum.lerp_(matrix.grad, 0.08)
-                update = _orthogonalised(matrix.grad.lerp(momentum, 0.92))
-                matrix.mul_(1 - 0.05 * rate).sub_(
-                    update, alpha=rate * 0.2 * max(matrix.shape) ** 0.5
-                )
-            if step % 250 == 0 or step == steps:
-                losses = _losses(model(torch.from_numpy(held_out.features))[0], held_out)
-                figures = "  ".join(f"{name} {value:.3f}" for name, value in losses.items())
-                print(
-                    f"step {step}  validation {sum(losses.values()):.3f}: {figures}",
-                    flush=True,
-                )
-                model.export(path)
+def _tensors(arrays: tuple[np.ndarray, ...]) -> list[Tensor]:
+    return [torch.from_numpy(array) for array in arrays]
+
+
+def _fast_precision() -> torch.autocast:
+    """bfloat16 nearly doubles the speed where the CPU has it, and is very slow elsewhere."""
+    return torch.autocast("cpu", torch.bfloat16, "avx512_bf16" in Path("/proc/cpuinfo").read_text())
+
+
+class Course:
+    """One network's training of `steps` steps. `averaged` is the network to use."""
+
+    def __init__(self, build: Callable[[], Model], steps: int, seed: int, checkpoint: Path) -> None:
+        torch.manual_seed(seed)
+        self._model, self._steps, self._seed, self._checkpoint = build(), steps, seed, checkpoint
+        self.averaged, self.step = copy.deepcopy(self._model).eval(), 0
+        named = dict(self._model.named_parameters())
+        # torch's own Muon works in bfloat16 on every CPU.
+        self._matrices = [
+            named.pop(name) for name in list(named) if "weight" in name and "read_out" not in name
+        ]
+        self._adam = torch.optim.Adam(named.values())
+        self._momenta = [torch.zeros_like(matrix) for matrix in self._matrices]
+        if checkpoint.exists():
+            self.step, self._momenta, *states = torch.load(checkpoint)
+            for part, state in zip(self._parts(), states, strict=True):
+                part.load_state_dict(state)
+
+    def _parts(self) -> tuple[Model, Model, torch.optim.Adam]:
+        return self._model, self.averaged, self._adam
+
+    def run(
+        self,
+        until_step: int,
+        batcher_of: Callable[[list[Piece], list[int]], Batcher],
+        pieces: tuple[list[Piece], list[Piece]],
+    ) -> None:
+        """Train on the first list of pieces, and report on the second."""
+        held_out = batcher_of(pieces[1], [self._seed]).batch(VALIDATION_EXAMPLES)
+        while self.step < until_step:
+            torch.manual_seed(self._seed + self.step)
+            self._leg(batcher_of(pieces[0], [self._seed, self.step]))
+            partial = self._checkpoint.with_suffix(".partial")
+            torch.save(
+                [self.step, self._momenta, *(p.state_dict() for p in self._parts())], partial
+            )
+            partial.rename(self._checkpoint)
+            self.averaged.export(self._checkpoint.with_suffix(".npz"))
+            with torch.no_grad():
+                logits, _ = self.averaged(*_tensors(held_out.inputs))
+                losses = self.averaged.losses(logits, *_tensors(held_out.labels))
+            figures = "  ".join(f"{name} {value:.3f}" for name, value in losses.items())
+            print(f"step {self.step}  validation {sum(losses.values()):.3f}: {figures}", flush=True)
+
+    def _leg(self, batcher: Batcher) -> None:
+        model, state = self._model, None
+        for batch in _batches(batcher, LEG_STEPS):
+            if state:
+                carried = torch.from_numpy(batch.after_cut)[:, None]
+                state = tuple(part.detach().float().clamp(-20, 20) * carried for part in state)
+            with _fast_precision():
+                logits, state = model(*_tensors(batch.inputs), state)
+            model.zero_grad()
+            sum(model.losses(logits, *_tensors(batch.labels)).values()).backward()
+            self._update()
+
+    @torch.no_grad()
+    def _update(self) -> None:
+        self.step += 1
+        left = (self._steps - self.step) / self._steps
+        rate = PEAK_RATE * min(self.step / 50, 1, 0.02 + left / 0.6)
+        nn.utils.clip_grad_norm_(self._model.parameters(), 1.0, error_if_nonfinite=True)
+        self._adam.param_groups[0]["lr"] = rate
+        self._adam.step()
+        for matrix, momentum in zip(self._matrices, self._momenta, strict=True):
+            momentum.lerp_(matrix.grad, 0.08)
+            update = _orthogonalised(matrix.grad.lerp(momentum, 0.92))
+            matrix.mul_(1 - 0.05 * rate).sub_(update, alpha=rate * 0.2 * max(matrix.shape) ** 0.5)
+        for mean, latest in zip(self.averaged.parameters(), self._model.parameters(), strict=True):
+            mean.lerp_(latest, max(AVERAGING, 1 / self.step))

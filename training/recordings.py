@@ -4,37 +4,27 @@ A first network, trained on exact labels alone, is right for most of such a piec
 through its answers carries them into the passages where it is wrong, and those teach the most.
 """
 
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import soundfile
 import torch
-from scipy import fft, signal, special
+from scipy import fft, special
 
-from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_FRAME
-from beatd.analysis.pulse import network
-from training import sources
-from training.batches import features
-from training.fit import Model
-from training.material import band_energies, store
-from training.score import PIECE_S, RATE_HZ, Samples, Score, Times
+from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_FRAME, HOPS_PER_ROUND
+from beatd.analysis.pulse import layers, network
+from training.features import Ear
+from training.material import store
+from training.material.score import PIECE_S, Samples, Score, Times
+from training.mixing import stem_of
+from training.models import BeatModel
 
-LONGEST_S = 170
 MIN_AGREEMENT = 0.55  # between the network's phase and the grid's, over the whole piece
-MIN_BAR_AGREEMENT = 0.55
+MIN_BAR_AGREEMENT = 0.5
+MIN_BAR_LEAD = 1.8  # over the next best count
 MIN_ON_GRID = 0.06  # how strongly an excerpt's onsets must repeat on the grid's subdivisions
-PIECE_HOPS = round(PIECE_S / HOP_S)
-
-
-def decode(path: Path) -> Samples:
-    """Return the band energies of a recording's start, in whole frames."""
-    with soundfile.SoundFile(path) as file:
-        samples = file.read(LONGEST_S * file.samplerate, dtype="float32", always_2d=True)
-        energies = band_energies(
-            signal.resample_poly(samples.mean(axis=1), RATE_HZ, file.samplerate)
-        )
-    return energies[: len(energies) // HOPS_PER_FRAME * HOPS_PER_FRAME]
+PIECE_CHORDS = int(PIECE_S / HOP_S / store.HOPS_PER_CHORD)
 
 
 def _grid(logits: Samples, frames_s: Times) -> tuple[float, float] | None:
@@ -44,7 +34,7 @@ def _grid(logits: Samples, frames_s: Times) -> tuple[float, float] | None:
     spectrum = fft.fft(phases, 2**19)
     peak = int(abs(spectrum).argmax())
     beats_hz = fft.fftfreq(len(spectrum), HOP_S * HOPS_PER_FRAME)[peak]
-    if abs(spectrum[peak]) < MIN_AGREEMENT * abs(phases).sum() or not 1 < beats_hz < 3.3:
+    if abs(spectrum[peak]) < MIN_AGREEMENT * abs(phases).sum() or not 1 < beats_hz < 3.45:
         return None
     return frames_s[0] - np.angle(spectrum[peak]) / (2 * np.pi * beats_hz), 1 / beats_hz
 
@@ -57,39 +47,55 @@ def _places(logits: Samples, numbers: np.ndarray, count: int) -> tuple[np.ndarra
         for way, (length, place) in enumerate(network.BAR_PLACES)
     ]
     length, place = network.BAR_PLACES[int(np.argmax(agreements))]
-    return ((np.arange(count) + place - 1) % length + 1) * (
-        max(agreements) > MIN_BAR_AGREEMENT
-    ), length
+    second, best = sorted(agreements)[-2:]
+    is_clear = best > max(MIN_BAR_AGREEMENT, MIN_BAR_LEAD * second)
+    return ((np.arange(count) + place - 1) % length + 1) * is_clear, length
 
 
-def labelled_excerpts(model: Model, energies: Samples) -> Iterator[tuple[Score, Samples]]:
+def labelled_excerpts(
+    model: BeatModel, recording: store.Piece
+) -> Iterator[tuple[Score, store.Spectra]]:
     """Yield the excerpts of a recording for which an even grid can be trusted."""
-    if len(energies) < PIECE_HOPS:
-        return
-    heard = features(energies)
+    hops = np.arange(recording.amplitudes.shape[1] // HOPS_PER_ROUND * HOPS_PER_ROUND)
+    heard = Ear().hear(stem_of(recording, 0, hops))
     with torch.no_grad():
-        logits = model(torch.from_numpy(heard[None]))[0][0].numpy()
-    hops_s = (np.arange(len(energies)) + 1) * HOP_S - network.BEAT_DELAY_S
+        logits, _ = model(*(torch.from_numpy(rows[None]) for rows in (heard.bands, heard.harmony)))
+    logits = logits[0].numpy()
+    hops_s = (hops + 1) * HOP_S - network.BEAT_DELAY_S
     frames_s = hops_s[HOPS_PER_FRAME - 1 :: HOPS_PER_FRAME]
     if not (grid := _grid(logits, frames_s)):
         return
     first_s, period_s = grid[0] - grid[1], grid[1]
     beats_s = np.arange(first_s, frames_s[-1] + 2 * period_s, period_s)
-    places, length = _places(logits, ((frames_s - first_s) // period_s).astype(int), len(beats_s))
-    onsets = heard.reshape(len(heard), -1, network.BANDS)[:, -HOPS_PER_FRAME:].mean(axis=2).ravel()
+    numbers = ((frames_s - first_s) // period_s).astype(int)
+    rows = heard.bands.reshape(len(logits), -1, layers.BANDS)
+    onsets = rows[:, -HOPS_PER_FRAME:].mean(axis=2).ravel()
     turns = 2 * np.pi * (hops_s - first_s) / period_s
-    for start in range(0, len(energies) - PIECE_HOPS + 1, PIECE_HOPS * 3 // 4):
-        span = slice(start, start + PIECE_HOPS)
+    places, length = _places(logits, numbers, len(beats_s))
+    stride = PIECE_CHORDS * 3 // 4
+    for first in range(0, len(hops) // store.HOPS_PER_CHORD - PIECE_CHORDS + 1, stride):
+        chords = slice(first, first + PIECE_CHORDS)
+        span = slice(first * store.HOPS_PER_CHORD, chords.stop * store.HOPS_PER_CHORD)
         on_grid = max(np.cos(parts * turns[span]) @ onsets[span] for parts in (1, 2, 3, 4))
         if on_grid > MIN_ON_GRID * onsets[span].sum():
-            yield Score(beats_s - start * HOP_S, places, length), energies[span]
+            # A short bar moves the count, so an excerpt that clearly has its own keeps none.
+            frames = slice(span.start // HOPS_PER_FRAME, span.stop // HOPS_PER_FRAME)
+            own, _ = _places(logits[frames], numbers[frames], len(beats_s))
+            agreed = places * (not own.any() or (own == places).all())
+            amplitudes = recording.amplitudes[0, span], recording.semitones[0, chords]
+            yield (
+                Score(beats_s - span.start * HOP_S, agreed, length),
+                store.Spectra(*(np.square(part, dtype=np.float32) for part in amplitudes)),
+            )
 
 
-def build(packages: sources.Packages, folder: Path, model: Model) -> None:
-    """Label the recordings with `model`, and add those that pass to `folder`."""
-    for path in packages.files(sources.RECORDINGS, ".ogg"):
-        if path.stat().st_size < 400_000:  # a sound effect
-            continue
-        for number, (score, energies) in enumerate(labelled_excerpts(model, decode(path))):
-            name = f"recording-{path.stem}{path.stat().st_size}-{number}.npz"
-            store(folder / name, score, {"chords": energies})
+def build(pieces: Path, folder: Path, model: BeatModel) -> None:
+    """Label the recordings among `pieces`, and make `folder` of the excerpts that pass."""
+    partial = folder.with_suffix(".partial")
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir()
+    for path in sorted(pieces.glob("whole-*.npz")):
+        source = path.stem.removeprefix("whole-").removesuffix("-0")
+        for number, (score, spectra) in enumerate(labelled_excerpts(model, store.read(path))):
+            store.store(partial / f"recording-{source}-{number}.npz", score, [spectra])
+    partial.rename(folder)

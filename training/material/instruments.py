@@ -11,9 +11,9 @@ import numpy as np
 import soundfile
 from scipy import signal
 
-from training import score as gm
-from training.score import PIECE_FRAMES, RATE_HZ, Note, Samples
-from training.styles import PADS
+from training.material import score as gm
+from training.material.score import PIECE_FRAMES, RATE_HZ, Note, Samples
+from training.material.styles import PADS
 
 _DRUM_NAMES = {
     "kick|bass ?drum|bd|kik": (35, gm.KICK),
@@ -40,14 +40,14 @@ _WORDS = (
 )
 
 
-def _read(file: Path | io.BytesIO, most_s: float) -> Samples:
+def read_mono(file: Path | io.BytesIO, most_s: float) -> Samples:
     samples, rate_hz = soundfile.read(file, dtype="float32", always_2d=True)
     mono = signal.resample_poly(samples[: int(most_s * rate_hz)].mean(axis=1), RATE_HZ, rate_hz)
     mono /= abs(mono).max() + 1e-9
     return np.asarray(mono[np.argmax(abs(mono) > 0.03) :], np.float32)
 
 
-def _resampled(samples: Samples, speed: float) -> Samples:
+def resampled(samples: Samples, speed: float) -> Samples:
     return np.interp(np.arange(0, len(samples), speed), np.arange(len(samples)), samples).astype(
         np.float32
     )
@@ -63,7 +63,7 @@ def _mix(notes: list[Note], sound_of: Callable[[Note], Samples]) -> Samples:
     return mixed
 
 
-def _seconds(length_s: float) -> Samples:
+def seconds(length_s: float) -> Samples:
     return np.arange(max(64, round(length_s * RATE_HZ)), dtype=np.float32) / RATE_HZ
 
 
@@ -71,29 +71,32 @@ def _hertz(pitch: float) -> float:
     return float(440 * 2 ** ((pitch - 69) / 12))
 
 
-def _noise(rng: np.random.Generator, frames: int, low_hz: float, high_hz: float) -> Samples:
+def band_noise(rng: np.random.Generator, frames: int, low_hz: float, high_hz: float) -> Samples:
     band = signal.butter(1, (low_hz, high_hz), "bandpass", fs=RATE_HZ)
     return np.asarray(signal.lfilter(*band, rng.normal(size=frames)), np.float32)
 
 
 def _machine_drum(rng: np.random.Generator, key: int) -> Samples:
     """Synthesise a drum as an analogue drum machine would."""
-    time_s = _seconds(0.7)
+    time_s = seconds(0.7)
     if key in (35, gm.KICK, *gm.TOMS):
         rest_hz = rng.uniform(40, 65) if key <= gm.KICK else rng.uniform(80, 200)
         pitch_hz = rest_hz + rng.uniform(40, 300) * np.exp(-time_s / rng.uniform(0.008, 0.04))
         body = np.sin(2 * np.pi * np.cumsum(pitch_hz) / RATE_HZ) * np.exp(
             -time_s / rng.uniform(0.04, 0.22)
         )
-        click = _noise(rng, len(time_s), 1000, 8000) * np.exp(-time_s / 0.004) * rng.uniform(0, 0.5)
-        return np.tanh((body + click) * rng.uniform(1, 3)).astype(np.float32)
+        click = (
+            band_noise(rng, len(time_s), 1000, 8000) * np.exp(-time_s / 0.004) * rng.uniform(0, 0.5)
+        )
+        drive = rng.uniform(1, 3) if rng.random() < 0.75 else rng.uniform(3, 25)  # as in hardcore
+        return np.tanh((body + click) * drive).astype(np.float32)
     if key in (gm.SNARE, gm.CLAP, gm.RIM, 40):
         body = (
             np.sin(2 * np.pi * rng.uniform(160, 330) * time_s)
             * np.exp(-time_s / 0.04)
             * (key != gm.CLAP)
         )
-        rattle = _noise(rng, len(time_s), rng.uniform(500, 1800), rng.uniform(3000, 10_000))
+        rattle = band_noise(rng, len(time_s), rng.uniform(500, 1800), rng.uniform(3000, 10_000))
         return (0.5 * body + 0.6 * rattle * np.exp(-time_s / rng.uniform(0.025, 0.12))).astype(
             np.float32
         )
@@ -104,7 +107,7 @@ def _machine_drum(rng: np.random.Generator, key: int) -> Samples:
     )
     return (
         0.5
-        * _noise(rng, len(time_s), rng.uniform(4000, 8000), 10_500)
+        * band_noise(rng, len(time_s), rng.uniform(4000, 8000), 10_500)
         * np.exp(-time_s / np.float32(decay_s))
     )
 
@@ -114,8 +117,10 @@ class Drums:
 
     def __init__(self, sample_files: list[Path]) -> None:
         self._files: dict[int, list[Path]] = {}
-        self._sample = cache(_read)
+        self._sample = cache(read_mono)
         for path in sample_files:
+            if re.match("ambi|bass_|glitch|guit|loop|mehackit|misc|vinyl", path.stem):
+                continue  # Sonic Pi's samples that are no single stroke
             for key in next(
                 keys for words, keys in _DRUM_NAMES.items() if re.search(words, path.stem.lower())
             ):
@@ -129,7 +134,7 @@ class Drums:
                 return _machine_drum(rng, key) * np.float32(gain)
             files = self._files.get(key, self._files[0])
             sample = self._sample(files[rng.integers(len(files))], 1.5)
-            return _resampled(sample, rng.uniform(0.85, 1.2)) * np.float32(gain)
+            return resampled(sample, rng.uniform(0.85, 1.2)) * np.float32(gain)
 
         return _mix(notes, lambda note: sound(note.pitch))
 
@@ -146,7 +151,7 @@ def synthesise(rng: np.random.Generator, notes: list[Note]) -> Samples:
     @cache
     def sound(program: int, pitch: int, length_s: float) -> Samples:
         attack_s, decay_s, detune, brightness, shape = patch(program)
-        time_s = _seconds(length_s + attack_s + 0.02)
+        time_s = seconds(length_s + attack_s + 0.02)
         cycles = _hertz(pitch) * time_s
         wave = cycles % 1 + (cycles * (1 + detune) + 0.5 * (shape < 0.3)) % 1 * (
             -1 if shape < 0.3 else 1
@@ -167,10 +172,10 @@ def synthesise(rng: np.random.Generator, notes: list[Note]) -> Samples:
 def sing(rng: np.random.Generator, notes: list[Note]) -> Samples:
     """Sing notes on random vowels, with scoops, vibrato and consonants."""
     throat, vibrato = rng.uniform(0.9, 1.25), rng.uniform(0.003, 0.035)
-    hiss = _noise(rng, RATE_HZ, 3000, 9000)
+    hiss = band_noise(rng, RATE_HZ, 3000, 9000)
 
     def sound(note: Note) -> Samples:
-        time_s = _seconds(min(note.length_s, 3) + 0.04)
+        time_s = seconds(min(note.length_s, 3) + 0.04)
         bend = rng.normal(-0.04, 0.06) * np.exp(-time_s / 0.06)
         bend += vibrato * np.sin(2 * np.pi * 5.5 * time_s) * np.minimum(time_s / 0.3, 1)
         source = np.cumsum(_hertz(note.pitch) * (1 + bend) / RATE_HZ) % 1 - 0.5
@@ -197,7 +202,7 @@ def _word(word: str, voice: str) -> Samples:
     spoken = subprocess.run(
         ["espeak-ng", "--stdout", "-v", voice, word], capture_output=True, check=True
     )
-    return _read(io.BytesIO(spoken.stdout), 0.6)
+    return read_mono(io.BytesIO(spoken.stdout), 0.6)
 
 
 def rap(rng: np.random.Generator, notes: list[Note]) -> Samples:
@@ -205,7 +210,7 @@ def rap(rng: np.random.Generator, notes: list[Note]) -> Samples:
     voice, speed = str(rng.choice(["en-us", "en-us+m3", "en+f3", "en+m7"])), rng.uniform(0.85, 1.3)
 
     def sound(note: Note) -> Samples:
-        word = _resampled(
+        word = resampled(
             _word(str(rng.choice(_WORDS.split())), voice), speed * rng.uniform(0.93, 1.07)
         )
         word = word[: round((note.length_s + 0.06) * RATE_HZ)]

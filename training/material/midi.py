@@ -11,7 +11,7 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from training.score import PIECE_S, STEMS, Note, Score, Times, beat_times
+from training.material.score import PIECE_S, STEMS, Note, Score, Times, beat_times
 
 MMA_LIBRARY = Path("/usr/share/mma/lib")
 # The first word found in a groove's name gives its tempo; the library itself states none.

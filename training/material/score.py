@@ -38,6 +38,10 @@ class Score:
     stems: dict[str, list[Note]] = field(default_factory=lambda: {stem: [] for stem in STEMS})
     electronic: bool = False
 
+    @classmethod
+    def without_beats(cls, electronic: bool = False) -> "Score":
+        return cls(np.zeros(0), np.zeros(0, np.int64), 0, electronic=electronic)
+
 
 def beat_times(rng: np.random.Generator, bpm: float, drift: float) -> Times:
     """Return beats from before the piece to past its end, their period wandering by `drift`."""

@@ -18,6 +18,10 @@ TRESILLO = "9009009090090090"
 HELD = "9000000000000000"
 HALVES = "9000002070000010"
 RESTS = "0" * 16
+# In a style with `triplets`, the first three digits of each beat are its thirds.
+THIRDS = "9990999099909990"
+SHUFFLED = "9090909090909090"
+TWO_THIRDS = "9090090090900900"  # three notes over two beats
 
 KEYS = (0, 1, 2, 4, 5, 7, 16, 17, 18)
 GUITARS = (24, 25, 25, 26, 27, 28)
@@ -43,6 +47,7 @@ class Style:
     swing_16th: float = 0.1
     triple: float = 0.0  # chance of 3/4
     drift: float = 0.008
+    triplets: bool = False
 
 
 # fmt: off
@@ -160,5 +165,29 @@ HARD_STYLES = {
         2, (64, 200), (FOUR_ON_FLOOR,), (BACKBEAT, BACKBEAT, RESTS), (EIGHTHS, OFFBEATS, RESTS),
         (OFFBEATS, QUARTERS, RESTS), (OFFBEATS, OFFBEATS, HELD), SYNTHS + KEYS + GUITARS,
         electronic=1, swing_16th=0),
+    "hard_dance": Style(
+        4, (158, 204), (FOUR_ON_FLOOR, FOUR_ON_FLOOR, "9000900090009021"),
+        (BACKBEAT, BACKBEAT, QUARTERS, RESTS), (OFFBEATS, OFFBEATS, SIXTEENTHS, EIGHTHS),
+        (OFFBEATS, OFFBEATS, "0099009900990099", "0999099909990999"),
+        (OFFBEATS, DOTTED, TRESILLO, SIXTEENTHS, HELD, EIGHTHS), SYNTHS + PADS + (0, 1),
+        electronic=1, swing_16th=0),
+    "eurodance": Style(
+        3, (128, 160), (FOUR_ON_FLOOR,), (BACKBEAT, BACKBEAT, RESTS), (OFFBEATS, SIXTEENTHS),
+        (OFFBEATS, OFFBEATS, EIGHTHS, "0099009900990099", "0999099909990999"),
+        (OFFBEATS, DOTTED, TRESILLO, SIXTEENTHS, HELD), SYNTHS + PADS + (0, 1),
+        electronic=1, swing_16th=0),
+    "pop_punk": Style(
+        3, (150, 204), ("9000003090600010", "9020005040800020", FOUR_ON_FLOOR),
+        (BACKBEAT, BACKBEAT, BACKBEAT, QUARTERS), (EIGHTHS, QUARTERS, OFFBEATS), (EIGHTHS,),
+        (EIGHTHS, HELD, HALVES, TRESILLO), DRIVEN * 3 + (0, 48, 81), swing_16th=0, drift=0.001),
+    "triplet_riff": Style(
+        2.2, (78, 150), ("9030020090400100", "9000000090900000", FOUR_ON_FLOOR), (BACKBEAT,),
+        (THIRDS, THIRDS, SHUFFLED, QUARTERS), (HALVES, SHUFFLED, TWO_THIRDS, THIRDS),
+        (TWO_THIRDS, TWO_THIRDS, THIRDS, SHUFFLED), KEYS + SYNTHS + GUITARS + DRIVEN,
+        electronic=0.6, drift=0.003, triplets=True),
+    "twelve_eight": Style(
+        1.8, (52, 84), ("9000002090000030", "9010004090200040"), (BACKBEAT,), (THIRDS,),
+        (HALVES, "9000005090000050", QUARTERS), (THIRDS, THIRDS, HELD, BACKBEAT),
+        KEYS + GUITARS + PADS[:3], electronic=0.2, drift=0.005, triplets=True),
 }
 # fmt: on

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from training import score as gm
-from training.score import PIECE_S, Note, Score, beat_times, time_of
-from training.styles import HELD, PADS, RESTS, STYLES, SYNCOPATED, Style
+from training.material import score as gm
+from training.material.score import PIECE_S, Note, Score, beat_times, time_of
+from training.material.styles import HELD, PADS, RESTS, STYLES, SYNCOPATED, Style
 
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10))
 _TUNES = ("6141515151515131", "5060606060605030", "7000403060204020", "3355555555555322")
@@ -26,6 +26,8 @@ class _Arranger:
         self.steps, self.bars = 4 * meter, len(beats_s) // meter - 1
         self.looseness_s = 0 if electronic else rng.uniform(0.002, 0.011)
         self.swing_8th = rng.uniform(0.6, 0.69) if rng.random() < style.swing_8th else 0.5
+        if style.triplets:
+            self.swing_8th = 2 / 3
         self.swing_16th = rng.uniform(0.54, 0.67) if rng.random() < style.swing_16th else 0.5
         self.key, self.scale = int(rng.integers(12)), _SCALES[rng.integers(2)]
         self.degrees = self._progression()
@@ -108,7 +110,7 @@ class _Arranger:
             (hat, style.hats, rng.uniform(0.5, 0.9)),
         ]
         if style.hats != (RESTS,):
-            extras = ("4343434343434343", SYNCOPATED, *style.hats)
+            extras = style.hats + (() if style.triplets else ("4343434343434343", SYNCOPATED))
             parts += [
                 (key, extras, rng.uniform(0.4, 0.8))
                 for key in rng.choice(gm.PERCUSSION, rng.choice([0, 0, 1, 2]))
@@ -248,7 +250,7 @@ def arrange_pulse(rng: np.random.Generator) -> Score:
 
 def arrange_beatless(rng: np.random.Generator) -> Score:
     """Write slow chords and a line in free time: sound in which no beat should be found."""
-    score = Score(np.zeros(0), np.zeros(0, np.int64), 0, electronic=rng.random() < 0.5)
+    score = Score.without_beats(electronic=rng.random() < 0.5)
     program, start_s = int(rng.choice(PADS)), -1.0
     while start_s < PIECE_S:
         length_s, root = rng.uniform(1.5, 14), int(rng.integers(36, 62))

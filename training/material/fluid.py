@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from training.score import PIECE_FRAMES, RATE_HZ, Note, Samples
+from training.material.score import PIECE_FRAMES, RATE_HZ, Note, Samples
 
 _DRUM_BANK = 128
 _DRUM_KITS = (0, 0, 8, 16, 24, 25, 32, 40)

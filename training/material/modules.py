@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from training.score import PIECE_FRAMES, RATE_HZ, Samples, Score
+from training.material.score import PIECE_FRAMES, RATE_HZ, Samples, Score
 
 _BLOCK_FRAMES = 128  # how finely the start of a row is timed
 

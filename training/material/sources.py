@@ -4,32 +4,55 @@ import shutil
 import subprocess
 from pathlib import Path
 
-TOOLS = ("espeak-ng", "libfluidsynth3", "libopenmpt0", "mma")
+TOOLS = ("espeak-ng", "ffmpeg", "libfluidsynth3", "libopenmpt0", "mma")
 SOUND_FONTS = ("fluid-soundfont-gm", "musescore-general-soundfont-small", "timgm6mb-soundfont")
-DRUM_KITS = ("hydrogen-drumkits",)
+DRUM_KITS = ("hydrogen-drumkits", "sonic-pi-samples")
 MIDI = ("freedoom", "openttd-openmsx", "planetblupi-music-midi", "simutrans-data")
 MODULES = ("ironseed-data", "pekka-kana-2-data", "pingus-data", "tecnoballz-data")
 RECORDINGS = (
     "a7xpg-data",
+    "ardentryst",
+    "btanks-data",
+    "colobot-common-sounds",
+    "drascula-music",
+    "extremetuxracer-data",
+    "fillets-ng-data",
+    "freedroidrpg-data",
+    "frozen-bubble-data",
     "gunroar-data",
     "hedgewars-data",
     "hyperrogue-music",
+    "marsshooter-data",
     "mu-cade-data",
+    "neverball-common",
     "nexuiz-music",
     "noiz2sa-data",
+    "openarena-088-data",
     "parsec47-data",
     "planetblupi-music-ogg",
+    "redeclipse-data",
     "rrootage-data",
+    "singularity-music",
     "starfighter-data",
     "supertux-data",
     "supertuxkart-data",
     "titanion-data",
     "torus-trooper-data",
+    "trackballs-data",
     "tumiki-fighters-data",
     "ufoai-music",
     "warmux-data",
     "xmoto-data",
+    "zaz-data",
 )
+VOICES = {  # and the number of pieces from each
+    **{f"asterisk-core-sounds-{tongue}-g722": 22 for tongue in ("en", "es", "fr", "it", "ru")},
+    "fillets-ng-data-cs": 150,
+    "fillets-ng-data-nl": 110,
+    "hedgewars-data": 25,
+    "tuxpaint-stamps-default": 85,
+}
+CROWDS = ("dustracing2d-data", "frozen-bubble-data", "tuxmath-data")
 
 
 def missing_tools() -> list[str]:

@@ -1,0 +1,1 @@
+"""The sound that is trained on: where it comes from, and how it is written and rendered."""
