@@ -9,9 +9,10 @@ from beatd.analysis.beat.tracker import TempoTracker
 from beatd.analysis.front_end.harmony import Harmony
 from beatd.analysis.front_end.hits import HitDetector
 from beatd.analysis.front_end.intake import Intake
-from beatd.analysis.front_end.noise import IdleGate, is_idle
+from beatd.analysis.front_end.noise import is_idle
 from beatd.analysis.front_end.spectrum import Floats, Spectrum, band_centres_hz
 from beatd.analysis.front_end.subbands import Subbands
+from beatd.analysis.scene.machine import Scene
 from beatd.analysis.settings import MAX_RATE_HZ, MIN_RATE_HZ, AnalysisSettings
 from beatd.analysis.shape.cues import CueFinder
 from beatd.events import Cue, Event, Reading, State, StateChange
@@ -30,10 +31,10 @@ class Pipeline:
         self._subbands = Subbands(settings)
         self._energies = self._subbands.newest_energies
         self._hits = HitDetector(settings)
-        self._gate = IdleGate()
-        self._tracker = TempoTracker(settings)
+        self._tracker = TempoTracker(settings, self._is_idle)
         self._cues = CueFinder(settings.bands)
         self._state: State | None = None
+        self._is_talk = False
         self._mean_square = 0.0
         self._clipped_s = -math.inf
         self._start(rate_hz, 0.0)
@@ -68,22 +69,24 @@ class Pipeline:
         return events
 
     def _step(self, step: Floats, events: list[Event | Cue]) -> None:
-        subbands, tracker, gate = self._subbands, self._tracker, self._gate
+        subbands, tracker = self._subbands, self._tracker
         self._steps += 1
         now_s = self._start_s + self._steps * self._step_s
         self._mean_square += LEVEL_SMOOTHING * (self._intake.mean_square - self._mean_square)
         self._spectrum.process(step, subbands.step_energies)
         self._energies = subbands.newest_energies
-        events += self._hits.process(subbands.step_energies, subbands.threshold, now_s, gate.idle)
+        is_silent = self._state in (None, State.SILENT)
+        hits = self._hits.process(subbands.step_energies, subbands.threshold, now_s, is_silent)
+        if hits and tracker.allows_hit(float(self._energies.sum()), now_s):
+            events += hits
         if cues := self._cues.hear_step(self._energies, now_s, tracker.next_beat):
             events += cues
             if any(cue.name == "drop" for cue in cues):
                 tracker.hear_drop(self._cues.drop_s, now_s)
                 self._hits.hear_drop()
         if subbands.finish_step():
-            self._harmony.process(self._intake.recent().ravel()[-self._harmony.window_frames :])
-            gate.update(now_s, subbands.mean_rises, self._is_idle)
-            tracker.hear(subbands, gate, now_s)
+            self._harmony.process(self._intake.latest(self._harmony.window_frames))
+            tracker.hear(subbands, self._harmony, now_s)
             self._report_state(now_s, events)
             events += self._round_cues(now_s)
         if beat := tracker.take_due(now_s):
@@ -100,7 +103,7 @@ class Pipeline:
 
     @property
     def _is_music(self) -> bool:
-        return self._state is not State.SILENT
+        return self._state is not State.SILENT and not self._is_talk
 
     def _is_idle(self) -> bool:
         return is_idle(self._intake.recent(), self._rate_hz)
@@ -109,6 +112,9 @@ class Pipeline:
         if (state := self._tracker.state) is not self._state:
             self._state = state
             events.append(StateChange(now_s, state))
+        if (is_talk := self._tracker.scene is Scene.TALK) != self._is_talk:
+            self._is_talk = is_talk
+            events.append(Cue(now_s, "talk", float(is_talk)))
 
     def skip(self, duration_s: float) -> list[Event | Cue]:
         """Move on over lost audio. Phase survives a short gap, but its beats are not reported."""
@@ -155,6 +161,7 @@ class Pipeline:
             phrase_bar=phrase_bar,
             energy=self._cues.energy,
             breakdown=self._cues.breakdown,
+            talk=self._is_talk,
         )
 
     def bands(self) -> tuple[list[float], list[float]]:

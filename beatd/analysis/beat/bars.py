@@ -3,12 +3,27 @@
 import math
 from collections import deque
 
+import numpy as np
+
+from beatd.analysis.beat.bar_cues import (
+    ChordChanges,
+    EditFinder,
+    SlipFinder,
+    Standardiser,
+    drums_of,
+)
+from beatd.analysis.front_end.harmony import SEMITONES
 from beatd.analysis.front_end.spectrum import Floats
 from beatd.analysis.pulse.network import BAR_PLACES
 
-MEMORY_BEATS = 48
+# Scores are summed log-likelihoods.
+MAX_LEAD = 100.0  # of one count over another, so that none is out of reach
+MARGIN = 6.0  # that it takes to move the count
+LEAD_AFTER_EDIT = 8.0
 SETTLING_BEATS = 16
-MARGIN = 4.0  # of summed log-likelihood that it takes to move the count
+RECENT_MEMORY = 0.8  # a beat
+DROP_WEIGHT = 15.0
+CHANGE_WEIGHT = 1.5  # for a standard deviation of chord change
 FLOOR = 0.03  # added to each chance, so that no one beat says much
 TRIPLE_PENALTY = 0.2  # a beat
 REPEAT_WEIGHT = 2.5
@@ -23,7 +38,11 @@ class Bars:
         self._scores = [0.0] * len(BAR_PLACES)
         self._chosen = 0
         self._heard = 0
-        self._accents = _Accents()
+        self._recent = [0.0] * len(BAR_PLACES)  # the same, over the last few beats
+        self._accents = Standardiser(0.1)
+        self._chords, self._edits, self._slips = ChordChanges(), EditFinder(), SlipFinder()
+        self._notes = np.zeros(SEMITONES, np.float32)  # summed over the beat under way
+        self._rounds = self._number = 0
         self._last_rises: deque[Floats] = deque(maxlen=4)
         self.pinned = False  # by the operator
 
@@ -36,30 +55,64 @@ class Bars:
         """Add this to a beat's number, and downbeats are the multiples of the bar length."""
         return BAR_PLACES[self._chosen][1] - 1
 
-    def observe(self, number: int, rises: Floats, chances: list[float] | None) -> None:
-        """Take a beat: each band's rise on it, and the network's chances of `BAR_PLACES`."""
-        scores, triple = (
-            self._scores,
-            REPEAT_WEIGHT * self._repeats_in_threes(rises) - TRIPLE_PENALTY,
-        )
-        chances = chances or self._accents.chances(
-            float(rises[: round(BASS_SHARE * len(rises))].mean())
-        )
-        for way, (length, place) in enumerate(BAR_PLACES):
-            chance = chances[way - place + 1 + (place - 1 + number) % length]
-            evidence = math.log(chance + FLOOR) + (triple if length == 3 else 0)
-            scores[way] += evidence - scores[way] / MEMORY_BEATS
-        best = scores.index(max(scores))
-        # A first guess is given up more easily than a count that has stood.
-        margin = MARGIN * min(1.0, self._heard / SETTLING_BEATS)
+    def hear_notes(self, notes: Floats) -> None:
+        """Take a round of `Harmony.notes`, which belongs to the beat last observed."""
+        self._notes += notes
+        self._rounds += 1
+
+    def observe(self, number: int, rises: Floats, chances: list[float] | None) -> bool:
+        """Take a beat, and the network's chances of `BAR_PLACES` for it.
+
+        `rises` has each band's rise on the four sixteenths before the beat, and on the beat.
+        Return whether the music seems to have slipped off the grid by half a beat.
+        """
+        notes = self._notes / np.float32(max(1, self._rounds))
+        if number != self._number + 1:
+            for memory in (self._chords, self._edits, self._slips):
+                memory.restart()
+        self._notes[:], self._rounds, self._number = 0, 0, number
         self._heard += 1
-        if not self.pinned and scores[best] > scores[self._chosen] + margin:
-            self._chosen = best
+
+        changes = self._chords.hear(notes)
+        triple = REPEAT_WEIGHT * self._repeats_in_threes(rises[-1]) - TRIPLE_PENALTY
+        chances = chances or self._chances_by_accent(rises[-1])
+        for way, (length, place) in enumerate(BAR_PLACES):
+            into_bar = (place - 1 + number) % length
+            evidence = math.log(chances[way - place + 1 + into_bar] + FLOOR)
+            evidence += triple if length == 3 else 0
+            for beats_ago, change in changes:
+                if beats_ago % length == into_bar:
+                    evidence += CHANGE_WEIGHT * change
+            self._scores[way] += evidence
+            self._recent[way] = RECENT_MEMORY * self._recent[way] + evidence
+        drums = drums_of(rises[:-1])
+        if beats_cut := self._edits.hear(notes, drums):
+            self._follow_edit(beats_cut)
+        self._choose()
+        if has_slipped := self._slips.hear(drums):
+            self._slips.restart()
+        return has_slipped
 
     def hear_drop(self, number: int) -> None:
-        """Favour the counts in which this beat is beat one."""
+        """Favour the counts in which this beat, a drop's, is beat one."""
         for way, (length, place) in enumerate(BAR_PLACES):
-            self._scores[way] += MARGIN * ((place - 1 + number) % length == 0)
+            self._scores[way] += DROP_WEIGHT * ((place - 1 + number) % length == 0)
+        self._choose()
+
+    def _follow_edit(self, beats_cut: int) -> None:
+        """Move a count in four on by so many beats, if the last few have spoken for that too."""
+        moved = (self._chosen + beats_cut) % 4
+        if self.beats_per_bar == 4 and self._recent[moved] > self._recent[self._chosen]:
+            self._scores = [LEAD_AFTER_EDIT * (way == moved) for way in range(len(BAR_PLACES))]
+            self._edits.restart()
+
+    def _choose(self) -> None:
+        best = max(self._scores)
+        self._scores = scores = [max(score - best, -MAX_LEAD) for score in self._scores]
+        # A first guess is given up more easily than a count that has stood.
+        margin = MARGIN * min(1.0, self._heard / SETTLING_BEATS)
+        if not self.pinned and scores[self._chosen] < -margin:
+            self._chosen = scores.index(0)
 
     def _repeats_in_threes(self, rises: Floats) -> float:
         """Return 1 if a beat sounds just like the third before it, -1 if like the fourth."""
@@ -71,20 +124,11 @@ class Bars:
         fourth, third = float(from_fourth.dot(from_fourth)), float(from_third.dot(from_third))
         return (fourth - third) / (fourth + third + 0.05 * float(rises.dot(rises)) + 1e-6)
 
-
-class _Accents:
-    """Stands in for the network: guesses that downbeats bring the most bass."""
-
-    def __init__(self) -> None:
-        self._mean, self._variance = 0.0, 0.1
-
-    def chances(self, bass: float) -> list[float]:
-        """Return the chance of each of `BAR_PLACES` for a beat with this rise in the bass."""
-        deviation = bass - self._mean
-        self._mean += deviation / SETTLING_BEATS
-        self._variance += (deviation**2 - self._variance) / SETTLING_BEATS
-        odds = math.exp(ACCENT_WEIGHT * deviation / math.sqrt(self._variance + 1e-4))
+    def _chances_by_accent(self, rises: Floats) -> list[float]:
+        """Stand in for the network: guess that downbeats bring the most bass."""
+        bass = float(rises[: round(BASS_SHARE * len(rises))].mean())
+        odds = math.exp(ACCENT_WEIGHT * self._accents.score(bass))
         return [
-            (odds if place == 1 else 1) / (odds + length - 1) * length / 7
+            (odds if place == 1 else 1) / (odds + length - 1) * length / len(BAR_PLACES)
             for length, place in BAR_PLACES
         ]

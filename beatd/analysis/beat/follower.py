@@ -1,4 +1,4 @@
-"""Decides when to lock, what to hold through a breakdown, and when to let go.
+"""Keeps one steady grid on the music.
 
 The guesser's guess may jump at any moment. The grid that beats are sent on must not, so a guess
 that disagrees has to last, and the longer the better the grid still explains what is heard.
@@ -6,32 +6,28 @@ that disagrees has to last, and the longer the better the grid still explains wh
 
 import math
 
+from beatd.analysis.front_end.spectrum import ROUND_S
 from beatd.analysis.pulse.grid import Grid, fit, sixteenth_share
 from beatd.analysis.pulse.guesser import Guess
 from beatd.analysis.pulse.history import OnsetHistory
 
 SAME_TEMPO = 0.06  # relative difference of periods
 SAME_PHASE = 0.11  # of a beat
-MIN_BELIEF = 0.5
-MIN_STROKES = 3  # in the last RECENT_S, for a guess to be credible
-RECENT_S = 2.5
-EARLIEST_LOCK_S = 2.5  # of credible guesses
-LATEST_LOCK_S = 3.6  # by now a guess is taken however uncertain
-OPENING_S = 0.25  # any sound begins with onsets, which prove nothing
-LOCK_CERTAINTY = 0.85
-SETTLED_S = 0.3  # for which a guess must have stood
 # A grid earns credit for each second that the music keeps strictly to it.
 MAX_CREDIT_S = 20.0
 STEADY_CREDIT_S = 3.0
 CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
 # How long a disagreeing guess must last, if it is certain.
 PATIENCE_S = 0.15
-PATIENCE_PER_CREDIT = 0.3  # while the music still fits the grid
+PATIENCE_PER_SUPPORT = 0.9  # while the music still fits the grid
+MAX_SUPPORT_S = 20.0  # of certain guesses that have agreed with the grid
+DOUBT_MEMORY = 0.5  # at each of them
 PATIENCE_TAPPED_S = 4.0
+PATIENCE_SLIPPED_S = 0.5
+SLIP_S = 4.0  # after a sign of a slip, in which the guesser may confirm it
 RECOVERY_S = 2.0  # that the guesser needs to find the beat again after a gap
 STILL_FITTING = 0.5  # share of the peaks on the grid's sixteenths
 FITTING_OVER_S = 1.5
-BREAKDOWN_SHARE = 0.15  # of the usual onset activity
 BPM_FOLLOWING = (0.25, 0.4, 0.6)  # a beat, by the number of long fits passed
 BPM_DEADBAND = (0.6, 0.06, 0.02)
 
@@ -46,100 +42,100 @@ def same_tempo(grid: Grid, other: Grid) -> bool:
     return abs(other.period_s / grid.period_s - 1) < SAME_TEMPO
 
 
+def _weight(guess: Guess) -> float:
+    """In a fill a guess wanders, but is seldom sure there. Nor does a toss-up count for much."""
+    return max(0.0, guess.certainty - guess.off_beat) ** 2 + 0.01
+
+
 class GridFollower:
     """Keeps `grid`, which is None until locked, on the music."""
 
-    def __init__(self, history: OnsetHistory, hold_s: float) -> None:
+    def __init__(self, history: OnsetHistory) -> None:
         self._history = history
-        self.hold_s = hold_s
         self.grid: Grid | None = None
         self.number = 0  # of the grid's beat zero, counted since the lock
         self.bpm = self._smooth_bpm = 0.0
         self.confidence = 0.0
-        self.holding = False
         self.locks = 0  # rises whenever the count of beats starts afresh
         self.pieces = 0  # rises when the tempo is a new one too
         self.tempo_since_s = 0.0
         self.fixed_period_s: float | None = None  # the operator has locked the tempo
-        self._pinned = False  # the operator has set the phase
+        self.pinned = False  # the operator has set the phase
         self._last_guess = Grid(0.0, 1.0)
-        self._reviewed_s = self._search_since_s = self._credible_s = self._guess_since_s = (
-            self._heard_s
-        ) = 0.0
         self._doubt = self._credit_s = self._usual_activity = 0.0
-        self._recovered_at_s = 0.0
+        self._recovered_at_s, self._slipped_s = 0.0, -math.inf
+        self._support_s = 0.0
         self._is_confirmed = False  # by a guess, since the guesser recovered
 
-    def let_go(self, now_s: float) -> None:
-        """Drop the grid and search again."""
-        self.grid, self.holding, self.confidence = None, False, 0.0
-        self._search_since_s, self._credible_s = now_s, 0.0
+    def let_go(self) -> None:
+        """Drop the grid."""
+        self.grid, self.pinned, self.confidence = None, False, 0.0
+
+    def take(self, guess: Guess, now_s: float) -> None:
+        """Lock on to a guess; if it is the grid that we had, the count goes on."""
+        if not (self.grid and agree(self.grid, guess.grid)):
+            self._lock(fit(guess.grid, None, self._history).grid, now_s)
+        self.confidence = guess.certainty
 
     def pin(self, grid: Grid, now_s: float) -> None:
         """Take the operator's grid, and keep to it for as long as the music fits it."""
         self._lock(grid, now_s)
-        self._pinned = True
+        self.pinned = True
 
     def bridge_gap(self, now_s: float) -> None:
         """Keep the grid while the guesser recovers from a gap that ended at `now_s`."""
         if self._is_confirmed:  # or a run of dropouts would keep a wrong grid for ever
             self._recovered_at_s, self._is_confirmed = now_s + RECOVERY_S, False
 
-    def review(self, guess: Guess, now_s: float) -> bool:
-        """Take the guesser's latest guess; return whether a beat has passed since last time."""
-        elapsed_s, self._reviewed_s = min(now_s - self._reviewed_s, 0.25), now_s
-        if not agree(self._last_guess, guess.grid):
-            self._guess_since_s = now_s
-        self._last_guess = guess.grid
-        if self.grid is None:
-            self._search(guess, elapsed_s, now_s)
-        elif agree(self.grid, guess.grid):
-            self._doubt *= 0.5
-            self._is_confirmed = now_s > self._recovered_at_s
-        elif now_s > self._recovered_at_s:
-            self._doubt += elapsed_s / self._patience_s(self.grid, guess, now_s)
-            if self._doubt >= 1 and now_s > self._guess_since_s:
-                self._lock(fit(guess.grid, None, self._history).grid, now_s)
+    def suspect_slip(self, now_s: float) -> None:
+        """Be quick to take a guess at the same tempo, since the music seems to have jumped."""
+        self._slipped_s = now_s
+
+    def review(self, guess: Guess, is_beat_heard: bool, now_s: float) -> bool:
+        """Take a round's guess, and return whether a beat has passed since the last.
+
+        While no beat is heard the grid runs on untouched.
+        """
+        has_stood, self._last_guess = agree(self._last_guess, guess.grid), guess.grid
         if self.grid is None:
             return False
+        if agree(self.grid, guess.grid):
+            self._doubt *= DOUBT_MEMORY
+            self._support_s = min(MAX_SUPPORT_S, self._support_s + ROUND_S * _weight(guess))
+            self._is_confirmed = now_s > self._recovered_at_s
+        elif is_beat_heard and now_s > self._recovered_at_s:
+            self._doubt += ROUND_S / self._patience_s(self.grid, guess, now_s)
+            if self._doubt >= 1 and has_stood:
+                self._lock(fit(guess.grid, None, self._history).grid, now_s)
         passed = math.floor(self.grid.position(now_s - 0.07))  # its peak has been heard by then
         if passed < 1:
             return False
         self.number += passed
-        self._follow(Grid(self.grid.time_s(passed), self.grid.period_s), guess, now_s)
-        return self.grid is not None
-
-    def _is_credible(self, guess: Guess, now_s: float) -> bool:
-        since_s = max(now_s - RECENT_S, self._search_since_s + OPENING_S)
-        return (
-            guess.belief > MIN_BELIEF and len(self._history.peaks_since(since_s)[0]) >= MIN_STROKES
-        )
-
-    def _search(self, guess: Guess, elapsed_s: float, now_s: float) -> None:
-        if not self._is_credible(guess, now_s):
-            self._credible_s = max(0.0, self._credible_s - elapsed_s / 2)
-            return
-        self._credible_s += elapsed_s
-        needed_s = EARLIEST_LOCK_S if guess.certainty > LOCK_CERTAINTY else LATEST_LOCK_S
-        if self._credible_s > needed_s and now_s - self._guess_since_s > SETTLED_S:
-            self._lock(fit(guess.grid, None, self._history).grid, now_s)
-            self.confidence = guess.certainty
+        self.grid = Grid(self.grid.time_s(passed), self.grid.period_s)
+        agreed = agree(self.grid, guess.grid)
+        certainty = guess.certainty * (1 if agreed and is_beat_heard else 0.3)
+        self.confidence += 0.3 * (certainty - self.confidence)
+        if is_beat_heard:
+            self._follow(self.grid, guess, agreed)
+        return True
 
     def _patience_s(self, grid: Grid, guess: Guess, now_s: float) -> float:
         """Return how long a guess like this one must last to replace the grid."""
-        if not self._is_credible(guess, now_s) or (
-            self.fixed_period_s and not same_tempo(grid, guess.grid)
-        ):
+        is_same_tempo = same_tempo(grid, guess.grid)
+        if self.fixed_period_s and not is_same_tempo:
             return math.inf
-        if self._credit_s < STEADY_CREDIT_S and not self._pinned:
-            return PATIENCE_S
-        # In a fill or a sparse passage the guess wanders, but it is seldom sure of itself there.
-        # Nor is a toss-up between beat and off-beat any reason to move.
-        weight = max(0.0, guess.certainty - guess.off_beat) ** 2 + 0.01
         recent = self._history.peaks_since(now_s - FITTING_OVER_S)
-        if self.holding or sixteenth_share(grid, recent) > STILL_FITTING:
-            return math.inf if self._pinned else PATIENCE_PER_CREDIT * self._credit_s / weight
-        return PATIENCE_TAPPED_S if self._pinned else PATIENCE_S / weight
+        is_fitting = sixteenth_share(grid, recent) > STILL_FITTING
+        if self.pinned:
+            return math.inf if is_fitting else PATIENCE_TAPPED_S
+        is_steady = self._credit_s > STEADY_CREDIT_S
+        if is_same_tempo and now_s < self._slipped_s + SLIP_S:
+            return PATIENCE_SLIPPED_S
+        # Even a loose band seldom turns the beat round.
+        is_off_beat = is_same_tempo and abs(grid.position(guess.grid.beat_s) % 1 - 0.5) < SAME_PHASE
+        if is_off_beat or (is_steady and is_fitting):
+            return PATIENCE_S + PATIENCE_PER_SUPPORT * self._support_s / _weight(guess)
+        return PATIENCE_S / _weight(guess) if is_steady else PATIENCE_S
 
     def _lock(self, grid: Grid, now_s: float) -> None:
         grid = Grid(grid.beat_s, self.fixed_period_s or grid.period_s)
@@ -153,35 +149,19 @@ class GridFollower:
             0,
         )
         self.bpm = self._smooth_bpm = 60 / grid.period_s
-        self._doubt = self._credit_s = self._usual_activity = 0.0
-        self._heard_s, self._pinned, self.holding = now_s, False, False
+        self._doubt = self._credit_s = self._support_s = self._usual_activity = 0.0
+        self.pinned, self._slipped_s = False, -math.inf
 
-    def _follow(self, grid: Grid, guess: Guess, now_s: float) -> None:
-        """Refit the grid, just renumbered to the latest beat, unless the beat has dropped out."""
-        agreed = agree(grid, guess.grid)
+    def _follow(self, grid: Grid, guess: Guess, agreed: bool) -> None:
+        """Refit the grid, just renumbered to the latest beat."""
         activity = float(self._history.peaks_since(grid.time_s(-2.25))[1].sum())
-        credible = self._is_credible(guess, now_s)
-        faint = activity <= BREAKDOWN_SHARE * self._usual_activity
-        self.holding = faint and (self._credit_s > STEADY_CREDIT_S or not credible)
-        certainty = guess.certainty if agreed else 0.3 * guess.certainty
-        self.confidence += 0.3 * (certainty * (0.3 if self.holding else 1) - self.confidence)
-        if credible and not self.holding:
-            self._heard_s = now_s
-        if now_s - self._heard_s > max(self.hold_s, RECENT_S) and not (
-            self.fixed_period_s or self._pinned
-        ):
-            self.let_go(now_s)
-        elif self.holding:
-            self.grid = grid
-            self._usual_activity *= 0.98  # a quieter passage becomes the norm in time
-        else:
-            self._usual_activity += 0.1 * (activity - self._usual_activity)
-            clarity = guess.certainty * min(1.0, activity / (self._usual_activity + 1e-9))
-            if agreed and self._credit_s == MAX_CREDIT_S and self.number % 2:
-                self.grid = grid  # it has long been right, and fitting is dear
-            else:
-                guessed = guess.grid if agreed and not self._pinned else None
-                self.grid = self._refitted(grid, guessed, clarity)
+        self._usual_activity += 0.1 * (activity - self._usual_activity)
+        if agreed and self._credit_s == MAX_CREDIT_S and self.number % 2:
+            return  # it has long been right, and fitting is dear
+        clarity = guess.certainty * min(1.0, activity / (self._usual_activity + 1e-9))
+        self.grid = self._refitted(
+            grid, guess.grid if agreed and not self.pinned else None, clarity
+        )
 
     def _refitted(self, grid: Grid, guessed: Grid | None, clarity: float) -> Grid:
         """Return the grid moved to the music; `guessed` is the guesser's, if it agrees."""

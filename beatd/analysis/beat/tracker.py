@@ -1,17 +1,20 @@
-"""The rolling tempo tracker: guesser, follower and planner, and the operator's corrections."""
+"""The rolling tempo tracker: from the judge to the planner, with the operator's corrections."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from beatd.analysis.beat.follower import GridFollower, agree, same_tempo
 from beatd.analysis.beat.planner import BeatPlanner
-from beatd.analysis.front_end.noise import IdleGate
+from beatd.analysis.front_end.harmony import Harmony
 from beatd.analysis.front_end.subbands import Subbands
 from beatd.analysis.pulse.grid import Grid
 from beatd.analysis.pulse.guesser import Guess, Guesser
 from beatd.analysis.pulse.levels import fold
 from beatd.analysis.pulse.tempo.candidates import CANDIDATES_BPM
+from beatd.analysis.scene.judge import Judge
+from beatd.analysis.scene.machine import Scene, SceneMachine
 from beatd.analysis.settings import AnalysisSettings
 from beatd.events import Beat, State
 
@@ -20,30 +23,46 @@ SETTLED_TEMPO_ROUNDS = 16  # to save CPU, while the guess agrees with a settled 
 SETTLED_S = 10.0  # on one tempo
 UNSURE = 0.3  # a guess this uncertain may be the first sign of a cut
 LONGEST_GAP_S = 4.0  # of lost audio that the grid survives
-LONGEST_REST_S = 8.0  # of idle line after which music may come back on the old grid
+LONGEST_REST_S = 8.0  # of idle line or talk after which music may come back on the old grid
 BACK_ON_GRID_S = 0.045
 TAP_GAP_S = 2.0  # a longer one starts a new series
 MIN_TAPS, MAX_TAPS = 3, 8
+SURELY_IDLE = 0.9
+
+_STATES = {
+    Scene.SILENT: State.SILENT,
+    Scene.TALK: State.SEARCHING,  # released programs know five states
+    Scene.SEARCHING: State.SEARCHING,
+    Scene.LOCKED: State.LOCKED,
+    Scene.HOLDING: State.HOLDING,
+}
+_WITH_BEATS = (Scene.LOCKED, Scene.HOLDING)
 
 
 class TempoTracker:
-    def __init__(self, settings: AnalysisSettings) -> None:
+    def __init__(self, settings: AnalysisSettings, examine_line: Callable[[], bool]) -> None:
+        """`examine_line` tells by rule whether the latest second of sound is an idle line."""
         self._settings = settings
+        self._judge = Judge(settings, examine_line)
+        self._machine = SceneMachine()
         self._guesser = Guesser(settings)
-        self._follower = GridFollower(self._guesser.history, settings.hold_s)
+        self._follower = GridFollower(self._guesser.history)
         self._planner = BeatPlanner()
         self._rounds = 0
         self._locks = self._pieces = 0
-        self._idle_since_s: float | None = -math.inf
+        self._beating_s = -math.inf  # when beats were last sent, or tapped
         self._taps_s: list[float] = []
 
     @property
+    def scene(self) -> Scene:
+        return self._machine.scene
+
+    @property
     def state(self) -> State:
-        if self._idle_since_s is not None:
-            return State.SILENT
-        if self._planner.next_beat is None:
-            return State.SEARCHING
-        return State.HOLDING if self._follower.holding else State.LOCKED
+        scene = self._machine.scene
+        if scene in _WITH_BEATS and self._planner.next_beat is None:
+            return State.SEARCHING  # for a tempo in the BPM range
+        return _STATES[scene]
 
     @property
     def next_beat(self) -> Beat | None:
@@ -66,7 +85,7 @@ class TempoTracker:
     def configure(self, settings: AnalysisSettings, now_s: float) -> None:
         """Change settings, keeping the grid."""
         old, self._settings = self._settings, settings
-        self._follower.hold_s = settings.hold_s
+        self._judge.configure(settings)
         methods = ("onset", "tempo", "learned", "bands", "history_s", "c_min", "c_max")
         if any(getattr(old, key) != getattr(settings, key) for key in methods):
             self._guesser.configure(settings)
@@ -74,24 +93,69 @@ class TempoTracker:
             self._planner.use_range()
         self._plan(now_s)
 
-    def hear(self, subbands: Subbands, gate: IdleGate, now_s: float) -> None:
+    def hear(self, subbands: Subbands, harmony: Harmony, now_s: float) -> None:
         """Take the round that ends at `now_s`."""
-        if gate.idle != (self._idle_since_s is not None):
-            self._switch_idle(gate.woken_s, now_s)
-        if gate.idle:
-            self._guesser.miss(now_s)
-            return
-        follower = self._follower
-        guess = self._guesser.hear(subbands, now_s)
-        self._rounds += 1
-        if follower.review(guess, now_s) or (follower.grid is None and self.next_beat):
-            self._keep_up()
-            if follower.grid and not follower.holding:
-                rises = self._guesser.rises_at(now_s - follower.grid.beat_s)
-                self._planner.bars.observe(follower.number, rises, self._guesser.place_chances())
+        follower, machine, judge = self._follower, self._machine, self._judge
+        is_overruled = follower.pinned or self.tempo_locked
+        judge.hear(subbands, harmony, is_overruled, now_s)
+        if machine.scene is Scene.SILENT and judge.idle > SURELY_IDLE:
+            guess = self._guesser.rest(now_s)
+        else:
+            guess = self._guesser.hear(subbands, harmony.features, now_s)
+        judgement, before = judge.judgement(guess.pulse), machine.scene
+        machine.advance(judgement, guess.certainty, now_s)
+        self._keep_grid(before, guess, is_overruled, now_s)
+
+        is_beat_heard = machine.scene is Scene.LOCKED and judgement.beat > 0.5
+        has_beat_passed = follower.review(guess, is_beat_heard, now_s)
+        if is_beat_heard:
+            judge.note_playing_level()
+        if has_beat_passed and is_beat_heard and follower.grid:
+            self._count_beat(follower.grid, guess, now_s)
+        if is_beat_heard:
+            self._planner.bars.hear_notes(harmony.notes)
+        if has_beat_passed or machine.scene is not before:
             self._plan(now_s)
-        if self._rounds % TEMPO_ROUNDS == 0:
+        self._rounds += 1
+        if self._rounds % TEMPO_ROUNDS == 0 and judge.idle <= SURELY_IDLE:
             self._weigh_tempi(guess, now_s)
+
+    def _count_beat(self, grid: Grid, guess: Guess, now_s: float) -> None:
+        self._keep_up()
+        rises = self._guesser.rises_up_to(now_s - grid.beat_s, grid.period_s)
+        if self._planner.bars.observe(self._follower.number, rises, self._guesser.place_chances()):
+            self._follower.suspect_slip(now_s)
+            if agree(grid, guess.grid):  # it may only be counting on from before the slip
+                self._guesser.forget_phase()
+
+    def _keep_grid(self, before: Scene, guess: Guess, is_overruled: bool, now_s: float) -> None:
+        """Take, resume or drop the grid as the scene demands."""
+        follower, machine = self._follower, self._machine
+        scene, hold_s = machine.scene, math.inf if is_overruled else self._settings.hold_s
+        if scene is Scene.LOCKED and before is Scene.SEARCHING:
+            follower.take(guess, now_s)
+        elif scene is Scene.SEARCHING and before is Scene.SILENT:
+            if self._is_back_on_grid(now_s):
+                machine.enter(Scene.LOCKED, now_s)
+            else:
+                follower.let_go()
+        elif scene is Scene.HOLDING and now_s - machine.since_s > hold_s:
+            machine.enter(Scene.SEARCHING, now_s)
+        if machine.scene in _WITH_BEATS:
+            self._beating_s = now_s
+        elif now_s - self._beating_s > LONGEST_REST_S:
+            follower.let_go()
+
+    def _is_back_on_grid(self, now_s: float) -> bool:
+        """A piece that rests for a bar or two comes back on its grid; a new one seldom does."""
+        grid, began_s = self._follower.grid, self._guesser.history.lull_ended_s
+        if grid is None:
+            return False
+        if self._taps_s and now_s - self._taps_s[-1] < TAP_GAP_S:
+            return True
+        return (
+            began_s > self._beating_s and abs(grid.near(began_s).beat_s - began_s) < BACK_ON_GRID_S
+        )
 
     def _weigh_tempi(self, guess: Guess, now_s: float) -> None:
         follower, settings = self._follower, self._settings
@@ -99,6 +163,12 @@ class TempoTracker:
         settled = follower.grid and held_s > SETTLED_S and agree(follower.grid, guess.grid)
         if not settled or guess.certainty < UNSURE or self._rounds % SETTLED_TEMPO_ROUNDS == 0:
             self._guesser.weigh_tempi((settings.min_bpm, settings.max_bpm), follower.bpm, held_s)
+
+    def allows_hit(self, power: float, now_s: float) -> bool:
+        """Tell whether a stroke of this power is sent. On a silent line it may open a song."""
+        if self.scene is Scene.SILENT:
+            return self._judge.could_open_music(power, now_s)
+        return self.scene is not Scene.TALK
 
     def take_due(self, now_s: float) -> Beat | None:
         """Return the next beat if it is nearly due."""
@@ -116,27 +186,15 @@ class TempoTracker:
     def miss(self, duration_s: float, now_s: float) -> None:
         """Pass over lost audio that ended at `now_s`."""
         if duration_s > LONGEST_GAP_S:
-            self._start_afresh(now_s)
+            self._guesser.forget()
+            self._follower.let_go()
+            self._machine.forget()
+            if self.scene in _WITH_BEATS:
+                self._machine.enter(Scene.SEARCHING, now_s)
         else:
             self._guesser.bridge_gap(duration_s, now_s)
             self._follower.bridge_gap(now_s)
         self._plan(now_s)
-
-    def _switch_idle(self, began_s: float, now_s: float) -> None:
-        if self._idle_since_s is None:
-            self._idle_since_s = now_s
-        else:
-            # A piece that rests for a bar or two comes back on its grid; a new one seldom does.
-            grid = self._follower.grid
-            rested = now_s - self._idle_since_s < LONGEST_REST_S
-            if not (grid and rested and abs(grid.near(began_s).beat_s - began_s) < BACK_ON_GRID_S):
-                self._start_afresh(now_s)
-            self._idle_since_s = None
-        self._plan(now_s)
-
-    def _start_afresh(self, now_s: float) -> None:
-        self._guesser.forget()
-        self._follower.let_go(now_s)
 
     def _keep_up(self) -> None:
         """Tell the planner what the follower has given up."""
@@ -151,7 +209,7 @@ class TempoTracker:
         in_range = self._planner.fit_range(
             self._follower.bpm, self._settings.min_bpm, self._settings.max_bpm
         )
-        if in_range and self._idle_since_s is None:
+        if in_range and self.scene in _WITH_BEATS:
             self._planner.plan(self._follower, now_s)
         else:
             self._planner.next_beat = None
@@ -175,6 +233,10 @@ class TempoTracker:
         if self.tempo_locked:
             follower.fixed_period_s = period_s * ratio
         follower.pin(Grid(last_s, period_s * ratio), now_s)
+        self._beating_s = now_s
+        if self.scene is not Scene.SILENT:
+            self._machine.forget()
+            self._machine.enter(Scene.LOCKED, now_s)
         self._keep_up()
         self._planner.new_piece()
         self._planner.set_ratio(ratio, follower.bpm)

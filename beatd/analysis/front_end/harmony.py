@@ -63,7 +63,7 @@ def changes_of(notes: Floats, memories: Floats) -> Floats:
     likeness = chords @ chords[..., 0, :, None]
     sizes = np.sqrt(np.square(chords).sum(axis=-1, keepdims=True) * likeness[..., :1, :])
     rows[..., 1:, :] = np.maximum(rows[..., :1, :] - memories, 0)
-    described = np.concatenate((likeness / (sizes + 1), rows @ _BY_OCTAVE), axis=-1)
+    described: Floats = np.concatenate((likeness / (sizes + 1), rows @ _BY_OCTAVE), axis=-1)
     return described.reshape(*notes.shape[:-1], -1)[..., 1:]  # less its likeness to itself
 
 

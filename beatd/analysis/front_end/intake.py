@@ -90,6 +90,12 @@ class Intake:
         """Return the latest mono steps, a row each, the oldest first."""
         return np.roll(self._recent, -self._steps, axis=0)
 
+    def latest(self, frames: int) -> Floats:
+        """Return so many of the latest mono samples."""
+        end = self._steps % RECENT_STEPS  # wrapping takes time in proportion to the index
+        rows = np.arange(end - math.ceil(frames / self._step_frames), end)
+        return self._recent.take(rows, axis=0, mode="wrap").ravel()[-frames:]
+
     def is_clipping(self) -> bool:
         """Tell whether any channel reached full scale in the latest step."""
         return bool(abs(self._raw_flat).max() >= CLIPPED_SAMPLE)

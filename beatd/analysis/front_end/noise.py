@@ -1,7 +1,8 @@
-"""Tells an idle line (zeros, DC, hiss, mains hum) from music, whatever its level.
+"""Tells an idle line (zeros, DC, hiss, mains hum) from music by rule, whatever its level.
 
-Hiss can be louder than quiet music, so a level gate will not do. An idle line has no onsets, keeps
-its level, and has no tones but the mains harmonics; a pad has other tones.
+Hiss can be louder than quiet music, so a level gate will not do. An idle line has no onsets, and
+varies no more than noise does by chance; even a limited chorus varies several times as much. It
+has no tones but the mains harmonics; a pad has others.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from beatd.analysis.front_end.spectrum import HOP_S, Doubles, Floats
+from beatd.analysis.front_end.spectrum import Doubles, Floats
 
 LOWEST_HZ, HIGHEST_HZ = 35.0, 5000.0
 MAINS_HZ = (50.0, 60.0)
@@ -19,9 +20,12 @@ TONE_OVER_MEDIAN = 20.0  # noise gets this far over its neighbours in one bin of
 NEIGHBOUR_BINS = 40
 MUSICAL_TONE_SHARE = 0.05
 STEADY_SPREAD = 1.5  # largest over smallest energy among the quarters of the recent sound
+WINDOWS, GROUP_BINS, GROUPS = 14, 32, 24  # cells of 93 ms by 340 Hz, up to 8 kHz
+CHANCE_VARIANCE = 1.94 / GROUP_BINS  # of a cell's log power in noise, under a Hann window
+MAX_UNREST = 2.0
 INAUDIBLE_MEAN_SQUARE = 1e-10  # -100 dBFS
 CLEAR_ONSET = 0.8  # mean rise over the bands; hiss stays well below
-QUIET_S = 1.35  # without a clear onset before the line is examined; longer than a slow beat
+QUIET_S = 1.25  # without a clear onset before the line is examined; longer than a slow beat
 EXAMINE_EVERY_S = 0.25
 EXAMINE_IDLE_EVERY_S = 1.0
 
@@ -68,6 +72,17 @@ def hum_share(samples: NDArray[np.floating], rate_hz: float) -> tuple[float, flo
     return float(tones[bins].sum() / (power.sum() + 1e-30)), mains_hz
 
 
+def _unrest(steps: Floats) -> float:
+    """Return how much the spectrum varies from moment to moment: 1 for steady noise."""
+    rows = steps.reshape(WINDOWS, -1)
+    rows = (rows - rows.mean(axis=1, keepdims=True)) * np.hanning(rows.shape[1])
+    power = abs(np.fft.rfft(rows)[:, GROUP_BINS // 4 :]) ** 2  # less rumble
+    groups = min(GROUPS, power.shape[1] // GROUP_BINS)
+    cells = power[:, : groups * GROUP_BINS].reshape(WINDOWS, groups, -1).sum(axis=2)
+    variances = np.log(cells + 1e-6 * cells.mean() + 1e-30).var(axis=0, ddof=1)
+    return float(variances.mean() / CHANCE_VARIANCE)
+
+
 def is_idle(steps: Floats, rate_hz: float) -> bool:
     """Tell whether the sound, given as rows of samples, is that of an idle line."""
     quarters = steps.reshape(4, -1)
@@ -76,7 +91,7 @@ def is_idle(steps: Floats, rate_hz: float) -> bool:
         return True
     # Differencing takes out rumble, whose level wanders.
     slopes = np.diff(quarters).var(axis=1)
-    if slopes.max() > STEADY_SPREAD * slopes.min():
+    if slopes.max() > STEADY_SPREAD * slopes.min() or _unrest(steps) > MAX_UNREST:
         return False
     power, bin_hz = _power_spectrum(steps.ravel(), rate_hz)
     tones = _tones(power, bin_hz)
@@ -87,22 +102,19 @@ def is_idle(steps: Floats, rate_hz: float) -> bool:
 class IdleGate:
     """Examines the line only while it has no clear onsets, so music costs next to nothing."""
 
-    def __init__(self) -> None:
-        self.idle = True
-        self.woken_s = 0.0  # when the line last stopped being idle
+    def __init__(self, examine: Callable[[], bool]) -> None:
+        """`examine` runs `is_idle` on the recent sound."""
+        self._examine = examine
+        self._idle = True
         self._examine_at_s = QUIET_S
 
-    def update(self, now_s: float, mean_rises: list[float], examine: Callable[[], bool]) -> None:
-        """Take each hop's mean rise up to `now_s`; `examine` runs `is_idle` on the recent sound."""
+    def hear(self, now_s: float, mean_rises: list[float]) -> None:
+        """Take each hop's mean rise in the round that ends at `now_s`."""
         if max(mean_rises) > CLEAR_ONSET:
-            ages_s = [
-                n * HOP_S for n, rise in enumerate(reversed(mean_rises)) if rise > CLEAR_ONSET
-            ]
-            if self.idle:
-                self.idle, self.woken_s = False, now_s - ages_s[-1] - HOP_S
-            self._examine_at_s = now_s - ages_s[0] + QUIET_S
-        elif now_s >= self._examine_at_s:
-            was_idle, self.idle = self.idle, examine()
-            if was_idle and not self.idle:
-                self.woken_s = now_s
-            self._examine_at_s = now_s + (EXAMINE_IDLE_EVERY_S if self.idle else EXAMINE_EVERY_S)
+            self._idle, self._examine_at_s = False, now_s + QUIET_S
+
+    def is_idle(self, now_s: float) -> bool:
+        if now_s >= self._examine_at_s:
+            self._idle = self._examine()
+            self._examine_at_s = now_s + (EXAMINE_IDLE_EVERY_S if self._idle else EXAMINE_EVERY_S)
+        return self._idle

@@ -55,8 +55,10 @@ def filter_bank(rate_hz: float, length: int, bands: int) -> Floats:
     return np.ascontiguousarray(weights[:used], dtype=np.float32)
 
 
-def plan_transform(count: int, length: int) -> tuple[Floats, NDArray[np.complex64], Callable[[], object]]:
-    """Return `count` input rows, their output rows, and a call that transforms one into the other."""
+def plan_transform(
+    count: int, length: int
+) -> tuple[Floats, NDArray[np.complex64], Callable[[], object]]:
+    """Return input rows, output rows, and a call that transforms one into the other."""
     shape, bins_shape = (count, length), (count, length // 2 + 1)
     try:
         import pyfftw

@@ -10,6 +10,7 @@ from beatd.analysis.front_end.subbands import Subbands
 from beatd.analysis.pulse import network
 from beatd.analysis.pulse.grid import Grid
 from beatd.analysis.pulse.history import OnsetHistory
+from beatd.analysis.pulse.layers import softmax
 from beatd.analysis.pulse.levels import LevelChooser
 from beatd.analysis.pulse.onsets import ONSET_METHODS
 from beatd.analysis.pulse.phase_filter import PhaseFilter
@@ -21,19 +22,16 @@ SALIENCE_WEIGHT = 3.0  # of the tempo method, in log-likelihood a second
 SALIENCE_WEIGHT_ALONE = 2.0  # without the network, whose opinion of the level balances it
 PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s
+MIN_STROKES = 3  # in the last RECENT_S
+RECENT_S = 2.5
+BREAKDOWN_SHARE = 0.15  # of the usual onset activity
 
 
 class Guess(NamedTuple):
     grid: Grid  # counted from its latest beat
-    belief: float  # 0..1 that the sound has a beat at all
+    pulse: float  # 0..1 that a beat can be heard at all
     certainty: float  # 0..1 that this is the beat
     off_beat: float = 0.0  # 0..1 that the beat is halfway between these
-
-
-def _softmax(logits: Floats) -> list[float]:
-    odds = np.exp(logits).tolist()
-    total = sum(odds)
-    return [odd / total for odd in odds]
 
 
 def _around(phase_chances: list[float], phase: int) -> float:
@@ -47,6 +45,7 @@ class Guesser:
         self.history = OnsetHistory(settings.bands)
         self._filter = PhaseFilter()
         self._levels = LevelChooser()
+        self._usual_activity = 0.0
         self.configure(settings)
         tempo_classes = np.log(network.TEMPI_BPM)
         self._tempo_resampling = np.array(
@@ -60,11 +59,11 @@ class Guesser:
         """Change methods, keeping what has been heard."""
         self._onset = ONSET_METHODS[settings.onset](settings)
         self._tempo = TEMPO_METHODS[settings.tempo]()
-        self._network = network.Network(settings.bands) if settings.learned else None
+        self._network = network.BeatNetwork(settings.bands) if settings.learned else None
         if self.history.band_rises.shape[1] != settings.bands:
             self.history.set_bands(settings.bands)
 
-    def hear(self, subbands: Subbands, now_s: float) -> Guess:
+    def hear(self, subbands: Subbands, harmony: Floats, now_s: float) -> Guess:
         """Take the round that ends at `now_s`, and return the likeliest grid."""
         strengths = self._onset.process(subbands)
         onsets = self.history.add(strengths, subbands.rises, now_s - self._onset.delay_s)
@@ -72,19 +71,24 @@ class Guesser:
             period_s, since_beat_s = self._filter.process(onsets, None)
             periodicity = self._periodicity(period_s)
             grid = Grid(now_s - since_beat_s - self._onset.delay_s, period_s)
-            return Guess(grid, min(1.0, PERIODICITY_BELIEF * periodicity), periodicity)
-        self._network.process(subbands.features)
+            return Guess(grid, self._pulse_by_rule(periodicity, period_s, now_s), periodicity)
+        self._network.process(subbands.features, harmony)
         logits = self._network.logits
         period_s, since_beat_s = self._filter.process(onsets, logits)
-        chances = _softmax(logits[-1, network.PHASE])
+        chances = softmax(logits[-1, network.PHASE])
         phase = round(since_beat_s / period_s * len(chances))
         certainty, off_beat = _around(chances, phase), _around(chances, phase + len(chances) // 2)
-        belief = 1 / (1 + math.exp(-logits.item(-1, network.PULSE.start)))
+        pulse = 1 / (1 + math.exp(-logits.item(-1, network.PULSE.start)))
         grid = Grid(now_s - since_beat_s - network.BEAT_DELAY_S, period_s)
-        return Guess(grid, belief, certainty, off_beat)
+        return Guess(grid, pulse, certainty, off_beat)
 
-    def miss(self, now_s: float) -> None:
-        """Pass over a round that was lost or idle."""
+    def rest(self, now_s: float) -> Guess:
+        """Pass over a round of an idle line."""
+        self._miss(now_s)
+        self.forget()
+        return Guess(Grid(now_s, 1.0), 0.0, 0.0)
+
+    def _miss(self, now_s: float) -> None:
         nothing = [0.0] * HOPS_PER_ROUND
         self.history.add(nothing, np.zeros(1, np.float32), now_s)
         self._filter.process(nothing, None)
@@ -93,14 +97,18 @@ class Guesser:
         """Pass over lost audio that ended at `now_s`."""
         rounds = round(duration_s / ROUND_S)
         for rounds_ago in reversed(range(rounds)):
-            self.miss(now_s - rounds_ago * ROUND_S)
+            self._miss(now_s - rounds_ago * ROUND_S)
         if rounds and self._network:
             self._network.reset()  # its phase stood still, and it would insist on it
 
     def forget(self) -> None:
         """Start afresh, as for a new piece."""
-        self._filter.reset()
         self._levels.forget()
+        self._usual_activity = 0.0
+        self.forget_phase()
+
+    def forget_phase(self) -> None:
+        self._filter.reset()
         if self._network:
             self._network.reset()
 
@@ -110,11 +118,21 @@ class Guesser:
         if self._network:
             weight = SALIENCE_WEIGHT
             chances = np.dot(
-                _softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
+                softmax(self._network.logits[-1, network.TEMPO]), self._tempo_resampling
             )
         salience = weight * self._tempo.salience(self.history)
         evidence = self._levels.evidence(chances, salience, bpm_range, held_bpm, held_s)
         self._filter.set_tempo_evidence(evidence + salience)
+
+    def _pulse_by_rule(self, periodicity: float, period_s: float, now_s: float) -> float:
+        """Stand in for the network: a pulse is periodic strokes that are not unusually faint."""
+        activity = float(self.history.peaks_since(now_s - 2.25 * period_s)[1].sum())
+        is_faint = activity <= BREAKDOWN_SHARE * self._usual_activity
+        # A quieter passage becomes the norm in time.
+        self._usual_activity += (0.008 if is_faint else 0.04) * (activity - self._usual_activity)
+        if is_faint or len(self.history.peaks_since(now_s - RECENT_S)[0]) < MIN_STROKES:
+            return 0.0
+        return min(1.0, PERIODICITY_BELIEF * periodicity)
 
     def _periodicity(self, period_s: float) -> float:
         """Return the envelope's correlation with itself one or two beats earlier."""
@@ -127,11 +145,12 @@ class Guesser:
 
     def place_chances(self) -> list[float] | None:
         """Return the network's chance of each of `BAR_PLACES` for the beat now under way."""
-        return _softmax(self._network.logits[-1, network.PLACE]) if self._network else None
+        return softmax(self._network.logits[-1, network.PLACE]) if self._network else None
 
-    def rises_at(self, ago_s: float) -> Floats:
-        """Return how much each band rose at a stroke this long before the end of the round."""
-        hops_ago = max(0, round((ago_s - self._onset.delay_s) / HOP_S))
-        rises = self.history.band_rises
-        summed: Floats = rises[len(rises) - hops_ago - 4 : len(rises) - hops_ago + 3].sum(axis=0)
+    def rises_up_to(self, ago_s: float, period_s: float) -> Floats:
+        """Return each band's rise on a beat this long ago, after the four sixteenths before it."""
+        rises, sixteenth = self.history.band_rises, period_s / 4 / HOP_S
+        beat = len(rises) - 1 - max(0.0, (ago_s - self._onset.delay_s) / HOP_S)
+        edges = [min(round(beat + (n - 4.5) * sixteenth), len(rises)) for n in range(6)]
+        summed: Floats = np.add.reduceat(rises[: edges[-1]], edges[:-1])
         return summed

@@ -4,13 +4,13 @@ import numpy as np
 
 from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_ROUND, Doubles, Floats
 
-ENVELOPE_HOPS = 688  # 8 s
+ENVELOPE_HOPS = 752  # 8.7 s
 MAX_PEAKS = 512
 MIN_PEAK = 0.15
 MAX_PEAK = 2.0
 # The first stroke after a lull meets an empty history and peaks early, so it counts for little.
 STRONG_PEAK = 1.0
-LULL_S = 1.25
+LULL_S = 1.3
 FIRST_STROKE_PEAK = 0.2
 STANDARDISING_S = 2.0
 
@@ -26,6 +26,7 @@ class OnsetHistory:
         self._peak_times_s, self._peak_heights = self._peaks
         self._peak_count = 0
         self._strong_s = -LULL_S
+        self.lull_ended_s = 0.0  # by the latest strong stroke that came after one
         self._last = self._before_last = 0.0
         self._mean, self._variance = 0.2, 0.1
 
@@ -75,8 +76,9 @@ class OnsetHistory:
     def _add_peak(self, time_s: float, height: float) -> None:
         if height > STRONG_PEAK:
             after_lull, self._strong_s = time_s - self._strong_s > LULL_S, time_s
-            if after_lull and height > MAX_PEAK:
-                height = FIRST_STROKE_PEAK
+            if after_lull:
+                self.lull_ended_s = time_s
+                height = FIRST_STROKE_PEAK if height > MAX_PEAK else height
         if self._peak_count == 2 * MAX_PEAKS:
             self._peaks[:, :MAX_PEAKS] = self._peaks[:, MAX_PEAKS:]
             self._peak_count = MAX_PEAKS

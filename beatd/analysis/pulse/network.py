@@ -1,19 +1,16 @@
-"""The learned stage: a small recurrent network over the subband contrasts.
+"""The beat network: from subband contrasts and harmony to beat, phase, tempo and place.
 
 `training/` rebuilds the weights, and shares the layout of the outputs defined here.
 """
 
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 
 from beatd.analysis.front_end.spectrum import FRAMES_PER_ROUND, HOPS_PER_FRAME, Floats
-from beatd.analysis.front_end.subbands import FEATURE_ROWS
+from beatd.analysis.pulse.layers import Lstm, for_bands, load_weights
 
-WEIGHTS = Path(str(files("beatd.analysis.pulse") / "weights.npz"))
-LSTM_PARTS = ("input", "state", "bias")
-BANDS = 48  # that it was trained on
+WEIGHTS = Path(__file__).with_name("weights.npz")
 PHASE_CLASSES = 24
 TEMPI_BPM = np.geomspace(50, 220, 32)
 BAR_PLACES = ((4, 1), (4, 2), (4, 3), (4, 4), (3, 1), (3, 2), (3, 3))  # beats a bar, place
@@ -25,69 +22,27 @@ OUTPUTS = _EDGES[-1]
 BEAT_DELAY_S = 0.03  # the network marks a beat this long after it, having heard its start
 
 
-class Lstm:
-    """One LSTM layer, with its gates in the order output, input, forget, candidate."""
+class BeatNetwork:
+    """A dense layer, two LSTM layers and a linear read-out."""
 
-    def __init__(self, input_weights: Floats, state_weights: Floats, bias: Floats) -> None:
-        size = len(state_weights)
-        # sigmoid(x) is (1 + tanh(x / 2)) / 2, so one tanh serves all four gates.
-        self._halving = np.repeat(np.array([0.5, 0.5, 0.5, 1], np.float32), size)
-        self._lift = 1 - self._halving
-        self._input_weights = input_weights * self._halving
-        self._state_weights = state_weights * self._halving
-        self._bias = bias * self._halving
-        self._gates = np.zeros(4 * size, np.float32)
-        self._each_gate = tuple(self._gates.reshape(4, size))
-        self._state, self._cell = np.zeros((2, size), np.float32)
-
-    def process(self, inputs: Floats) -> Floats:
-        """Take rows of inputs, and return the state after each."""
-        gates, state, cell = self._gates, self._state, self._cell
-        output_gate, input_gate, forget_gate, candidate = self._each_gate
-        states = np.empty((len(inputs), len(state)), np.float32)
-        for row, drive in enumerate(inputs.dot(self._input_weights) + self._bias):
-            np.tanh(state.dot(self._state_weights) + drive, gates)
-            gates *= self._halving
-            gates += self._lift
-            cell = forget_gate * cell + input_gate * candidate
-            states[row] = state = output_gate * np.tanh(cell)
-        self._state, self._cell = state, cell
-        return states
-
-    def reset(self) -> None:
-        self._state[:] = self._cell[:] = 0
-
-
-class Network:
-    """A dense layer, two LSTM layers and a linear read-out, in numpy alone."""
-
-    def __init__(self, bands: int, path: Path = WEIGHTS) -> None:
-        with np.load(path, allow_pickle=False) as stored:
-            weights = {name: stored[name].astype(np.float32) for name in stored.files}
-        self._dense, self._dense_bias = _for_bands(weights["dense"], bands), weights["dense_bias"]
-        self._layers = [
-            Lstm(*(weights[f"lstm_{n}_{part}"] for part in LSTM_PARTS)) for n in range(2)
-        ]
+    def __init__(self, bands: int) -> None:
+        weights = load_weights(WEIGHTS)
+        self._bands, self._bands_bias = for_bands(weights["bands"], bands), weights["bands_bias"]
+        self._harmony = weights["harmony"]
+        self._layers = [Lstm(weights, layer) for layer in range(2)]
         self._read_out, self._read_out_bias = weights["read_out"], weights["read_out_bias"]
         self.logits = np.zeros((FRAMES_PER_ROUND, OUTPUTS), np.float32)
 
-    def process(self, features: Floats) -> None:
-        """Take a round of `Subbands.features` and rewrite `logits`, a row for each frame."""
-        hidden = np.maximum(features.dot(self._dense) + self._dense_bias, 0)
+    def process(self, features: Floats, harmony: Floats) -> None:
+        """Take a round of `Subbands.features` and `Harmony.features`, and renew `logits`."""
+        bias = harmony.dot(self._harmony) + self._bands_bias
+        hidden = np.maximum(features.dot(self._bands) + bias, 0)
         for layer in self._layers:
             hidden = layer.process(hidden)
+            layer.unwind()
         self.logits = hidden.dot(self._read_out) + self._read_out_bias
 
     def reset(self) -> None:
         """Forget what was heard."""
         for layer in self._layers:
             layer.reset()
-
-
-def _for_bands(dense: Floats, bands: int) -> Floats:
-    """Fold into the first layer the interpolation from `bands` to the trained band count."""
-    spacing = max(1.0, (bands - 1) / (BANDS - 1))
-    distance = np.arange(bands)[:, None] - np.linspace(0, bands - 1, BANDS)
-    resampling = np.maximum(0, 1 - abs(distance) / spacing)
-    resampled = resampling / resampling.sum(axis=0) @ dense.reshape(FEATURE_ROWS, BANDS, -1)
-    return np.ascontiguousarray(resampled.reshape(FEATURE_ROWS * bands, -1), dtype=np.float32)

@@ -39,7 +39,7 @@ def test_the_count_moves_only_on_sustained_evidence():
         for number in numbers:
             bars.observe(
                 number,
-                np.zeros(48),
+                np.zeros((5, 48), np.float32),
                 [0.94 if (number - downbeat) % 4 == way else 0.01 for way in range(4)] + [0.01] * 3,
             )
 

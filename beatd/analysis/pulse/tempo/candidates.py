@@ -6,8 +6,8 @@ import numpy as np
 
 from beatd.analysis.front_end.spectrum import HOP_S, Doubles, Floats
 
-# 215 down to 55 BPM. Any other BPM range is reached by halving or doubling.
-PERIODS_HOPS = np.arange(24, 95)
+# 215 down to 48 BPM. Any other BPM range is reached by halving or doubling.
+PERIODS_HOPS = np.arange(24, 108)
 CANDIDATES_BPM = 60 / (PERIODS_HOPS * HOP_S)
 
 
@@ -27,5 +27,5 @@ def votes(periods_hops: Doubles, weights: Doubles) -> Doubles:
 def band_grouping(bands: int, groups: int) -> Floats:
     """Return a matrix, groups by bands, that averages neighbouring subbands."""
     members = np.arange(bands) * groups // bands == np.arange(groups)[:, None]
-    grouping: Doubles = members / members.sum(axis=1, keepdims=True)
+    grouping: Doubles = members / np.maximum(1, members.sum(axis=1, keepdims=True))
     return grouping.astype(np.float32)

@@ -1,0 +1,70 @@
+"""The parts that both networks are made of, in numpy alone."""
+
+from pathlib import Path
+
+import numpy as np
+
+from beatd.analysis.front_end.spectrum import Floats
+from beatd.analysis.front_end.subbands import FEATURE_ROWS
+
+BANDS = 48  # that the networks were trained on
+LSTM_PARTS = ("input", "state", "bias")
+MAX_CELL = 20.0  # as in training, between one example and the next
+
+
+def load_weights(path: Path) -> dict[str, Floats]:
+    with np.load(path, allow_pickle=False) as stored:
+        return {name: stored[name].astype(np.float32) for name in stored.files}
+
+
+def for_bands(dense: Floats, bands: int) -> Floats:
+    """Fold into a first layer the interpolation from `bands` to the trained band count."""
+    spacing = max(1.0, (bands - 1) / (BANDS - 1))
+    distance = np.arange(bands)[:, None] - np.linspace(0, bands - 1, BANDS)
+    resampling = np.maximum(0, 1 - abs(distance) / spacing)
+    resampled = resampling / resampling.sum(axis=0) @ dense.reshape(FEATURE_ROWS, BANDS, -1)
+    return np.ascontiguousarray(resampled.reshape(FEATURE_ROWS * bands, -1), dtype=np.float32)
+
+
+def softmax(logits: Floats) -> list[float]:
+    odds = np.exp(logits).tolist()
+    total = sum(odds)
+    return [odd / total for odd in odds]
+
+
+class Lstm:
+    """One LSTM layer, with its gates in the order output, input, forget, candidate."""
+
+    def __init__(self, weights: dict[str, Floats], layer: int) -> None:
+        from_input, from_state, bias = (weights[f"lstm_{layer}_{part}"] for part in LSTM_PARTS)
+        size = len(from_state)
+        # sigmoid(x) is (1 + tanh(x / 2)) / 2, so one tanh serves all four gates.
+        self._halving = np.repeat(np.array([0.5, 0.5, 0.5, 1], np.float32), size)
+        self._lift = 1 - self._halving
+        self._input_weights = from_input * self._halving
+        self._state_weights = from_state * self._halving
+        self._bias = bias * self._halving
+        self._gates = np.zeros(4 * size, np.float32)
+        self._each_gate = tuple(self._gates.reshape(4, size))
+        self._state, self._cell = np.zeros((2, size), np.float32)
+
+    def process(self, inputs: Floats) -> Floats:
+        """Take rows of inputs, and return the state after each."""
+        gates, state, cell = self._gates, self._state, self._cell
+        output_gate, input_gate, forget_gate, candidate = self._each_gate
+        states = np.empty((len(inputs), len(state)), np.float32)
+        for row, drive in enumerate(inputs.dot(self._input_weights) + self._bias):
+            np.tanh(state.dot(self._state_weights) + drive, gates)
+            gates *= self._halving
+            gates += self._lift
+            cell = forget_gate * cell + input_gate * candidate
+            states[row] = state = output_gate * np.tanh(cell)
+        self._state, self._cell = state, cell
+        return states
+
+    def unwind(self) -> None:
+        """Bring back cells that have grown for minutes, and would need as long to forget."""
+        self._cell = np.minimum(np.maximum(self._cell, -MAX_CELL), MAX_CELL)
+
+    def reset(self) -> None:
+        self._state, self._cell = np.zeros((2, len(self._state)), np.float32)
