@@ -1,1 +1,1 @@
-"""The analysis against its accuracy and CPU targets, with aubio beside it."""
+"""The accuracy and CPU of the analysis, with aubio beside it."""

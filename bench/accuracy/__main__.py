@@ -13,15 +13,20 @@ import numpy as np
 from beatd import AnalysisSettings
 from beatd.analysis.pulse.onsets import ONSET_METHODS
 from beatd.analysis.pulse.tempo import TEMPO_METHODS
-from bench.accuracy import corpus, cpu, methods, staged
+from bench.accuracy import corpus, cpu, methods, night, staged
 from bench.accuracy.trackers import Track, aubio_track, beatd_with
 
-# Just under the figures in docs/accuracy.md.
+# A little under what is measured. Records take long, so the floor takes one in FLOOR_EVERY.
 FLOORS = {
     "gtzan": {"F": 0.80, "CMLt": 0.665, "down_F": 0.525},
     "songs": {"F_octave": 0.90, "F_tight": 0.875, "down_F": 0.75, "bpm_fine": 0.88},
+    "records": {"F": 0.9, "F_octave": 0.9, "down_F": 0.7, "never_dark": 1.0},
+    "bands": {"F_octave": 0.8},
+    "speech": {"no_beat": 0.88},
 }
+FLOOR_EVERY = {"records": 6}
 GTZAN_KEYS, SONG_KEYS = ("F", "CMLt", "down_F"), ("F_octave", "F_tight", "down_F")
+RECORD_KEYS = ("F", "F_octave", "down_F")
 
 
 def _joined(figures: dict[str, float], keys: tuple[str, ...]) -> str:
@@ -47,68 +52,95 @@ def _clipped(samples: np.ndarray) -> np.ndarray:
     return np.clip(samples * (4 / abs(samples).max()), -1, 1)
 
 
-def _figures(track: Track) -> Iterator[tuple[str, str, str]]:
-    """Yield each measure's name, its target, and one tracker's figure."""
-    gtzan, songs = corpus.measure(track, "gtzan"), corpus.measure(track, "songs")
-    yield "gtzan F / CMLt / down_F", "0.83 / 0.68 / 0.52", _joined(gtzan, GTZAN_KEYS)
-    yield "songs F_octave / F_tight / down_F", "0.92 / 0.88 / 0.55", _joined(songs, SONG_KEYS)
-    yield "songs bpm_fine", "0.80", f"{songs['bpm_fine']:.3f}"
-    yield (
-        "one tempo a track, gtzan / songs",
-        "92 %",
-        f"{gtzan['one_tempo']:.0%} / {songs['one_tempo']:.0%}",
+def _spread(values: np.ndarray, limit: float, unit: str) -> str:
+    median = np.median(values)
+    typical = f"{median:.1f} {unit}" if np.isfinite(median) else "never"
+    return f"{typical}; {np.mean(values <= limit):.0%}"
+
+
+def _set_figures(track: Track, folder: str, every: int = 1, gain: float = 1) -> dict[str, float]:
+    recordings = corpus.recordings(folder, every)
+    if folder == "speech":
+        return {"no_beat": night.beatless_share(track, recordings)}
+    found = [(r, track(r.samples * np.float32(gain), r.rate_hz)) for r in recordings]
+    return corpus.means([corpus.score(r.reference, rows) for r, rows in found]) | {
+        "never_dark": float(np.mean([not night.goes_dark(r, rows[:, 0]) for r, rows in found])),
+        "first_s": float(np.median([rows[0, 0] if len(rows) else np.inf for _, rows in found])),
+    }
+
+
+def _on_music(track: Track) -> Iterator[tuple[str, str]]:
+    """Yield each measure's name, and one tracker's figure."""
+    gtzan, songs, records, bands = (
+        _set_figures(track, folder) for folder in ("gtzan", "songs", "records", "bands")
     )
-    yield "songs with no half or double flip", "90 %", f"{songs['no_flip']:.0%}"
-    cuts_s = np.array(corpus.cut_recoveries_s(track))
-    yield (
-        "hard cut: median; within 6 s",
-        "3 s; 80 %",
-        f"{np.median(cuts_s):.1f} s; {np.mean(cuts_s <= 6):.0%}",
-    )
-    for name, alter in (("40 dB quieter", _quiet), ("clipped", _clipped)):
+    yield "records F / F_octave / down_F", _joined(records, RECORD_KEYS)
+    yield "gtzan F / CMLt / down_F", _joined(gtzan, GTZAN_KEYS)
+    yield "songs F_octave / F_tight / down_F", _joined(songs, SONG_KEYS)
+    yield "bands F / F_octave / down_F", _joined(bands, RECORD_KEYS)
+    yield "bpm_fine, records / songs", f"{records['bpm_fine']:.3f} / {songs['bpm_fine']:.3f}"
+    yield "One tempo a track, gtzan / songs", f"{gtzan['one_tempo']:.0%} / {songs['one_tempo']:.0%}"
+    yield "No flip, records / songs", f"{records['no_flip']:.0%} / {songs['no_flip']:.0%}"
+    yield "First beat on the records, median", f"{records['first_s']:.1f} s"
+    quieter = _set_figures(track, "records", gain=10 ** (-30 / 20))
+    dark = [
+        round((1 - s["never_dark"]) * len(corpus.recordings("records"))) for s in (records, quieter)
+    ]
+    yield "Records that go dark in full flow; 30 dB quieter", "{}; {}".format(*dark)
+    yield "Hard cut: median; within 6 s", _spread(np.array(corpus.cut_recoveries_s(track)), 6, "s")
+    for name, alter in (("40 dB quieter", _quiet), ("Clipped", _clipped)):
         changes = (
             corpus.measure(track, "gtzan", alter)["F"] - gtzan["F"],
             corpus.measure(track, "songs", alter)["F_octave"] - songs["F_octave"],
         )
-        yield (
-            f"{name}: change of gtzan F / songs F_octave",
-            "within 0.02",
-            "{:+.3f} / {:+.3f}".format(*changes),
-        )
-    bpm_error, error_s, on_level = staged.steady_loops(track)
-    yield "steady loops, worst", "0.05 BPM; 10 ms", f"{bpm_error:.3f} BPM; {error_s * 1e3:.1f} ms"
-    yield "steady loops neither halved nor doubled", "-", f"{on_level:.0%}"
-    held, miss_s = staged.drops(track)
+        yield f"{name}: change of gtzan F / songs F_octave", "{:+.3f} / {:+.3f}".format(*changes)
+
+
+def _through_a_night(track: Track) -> Iterator[tuple[str, str]]:
+    yield "Speech clips with no beat at all", f"{_set_figures(track, 'speech')['no_beat']:.0%}"
+    for name, shares in night.after_songs(track):
+        yield f"A song, then {name}: dark in 6 s; no new tempo", "{:.0%}; {:.0%}".format(*shares)
+    yield "F_octave alone / under an MC", "{:.3f} / {:.3f}".format(*night.under_an_mc(track))
     yield (
-        "8 bars of pad: held; worst miss of the drop",
-        "all; 30 ms",
-        f"{held:.0%}; {miss_s * 1e3:.0f} ms",
+        "F by line / by room microphone",
+        "{:.3f} / {:.3f}".format(*night.by_room_microphone(track)),
     )
+    yield "Drop met after a sliding riser", f"{night.drops_met_after_risers(track):.0%}"
+    yield (
+        "Half a beat cut: median; within 5 s",
+        _spread(night.half_beat_recoveries_s(track), 5, "s"),
+    )
+    yield (
+        "Two beats cut: median; within 4 bars",
+        _spread(night.short_bar_recoveries(track), 4, "bars"),
+    )
+
+
+def _on_synthesised_sound(track: Track) -> Iterator[tuple[str, str]]:
+    bpm_error, error_s, on_level = staged.steady_loops(track)
+    yield "Steady loops, worst", f"{bpm_error:.3f} BPM; {error_s * 1e3:.1f} ms"
+    yield "Steady loops neither halved nor doubled", f"{on_level:.0%}"
+    held, miss_s = staged.drops(track)
+    yield "8 bars of pad: held; worst miss of the drop", f"{held:.0%}; {miss_s * 1e3:.0f} ms"
     beats, latest_s = staged.idle_lines(track)
-    yield "idle lines: beats; last beat after music", "0; 2 s", f"{beats}; {latest_s:.1f} s"
+    yield "Idle lines: beats; last beat after music", f"{beats}; {latest_s:.1f} s"
 
 
-def print_targets() -> None:
-    _print_heading("Measure", "Target", "beatd", "aubio, hop 512")
-    for ours, theirs in zip(
-        _figures(beatd_with(AnalysisSettings())), _figures(aubio_track), strict=True
-    ):
-        _print_row(*ours, theirs[-1])
+def print_figures() -> None:
+    _print_heading("Measure", "beatd", "aubio, hop 512")
+    for figures in (_on_music, _through_a_night, _on_synthesised_sound):
+        ours, theirs = figures(beatd_with(AnalysisSettings())), figures(aubio_track)
+        for row, (_, their_figure) in zip(ours, theirs, strict=True):
+            _print_row(*row, their_figure)
     fixed_c = AnalysisSettings().c_max
     adaptive, fixed = staged.kick_f_measure(), staged.kick_f_measure(c_min=fixed_c)
-    _print_row(
-        "low hits against kicks, F",
-        "0.90",
-        f"{adaptive:.3f} (C fixed at {fixed_c}: {fixed:.3f})",
-        "-",
-    )
-    print_cpu()
+    _print_row("Low hits against kicks, F", f"{adaptive:.3f}; with C fixed {fixed:.3f}", "-")
 
 
 def print_cpu() -> None:
     ours_s, theirs_s = cpu.seconds_per_chunk(corpus.recordings("songs"), AnalysisSettings())
     ours = f"{ours_s * 1e6:.0f} µs, {ours_s / theirs_s:.2f} times aubio"
-    _print_row("CPU for a chunk", "2 times aubio", ours, f"{theirs_s * 1e6:.0f} µs")
+    _print_row("CPU for a chunk", ours, f"{theirs_s * 1e6:.0f} µs")
 
 
 def print_methods() -> None:
@@ -140,7 +172,7 @@ def print_methods() -> None:
 def holds_floor() -> bool:
     holds = True
     for folder, floors in FLOORS.items():
-        figures = corpus.measure(beatd_with(AnalysisSettings()), folder)
+        figures = _set_figures(beatd_with(AnalysisSettings()), folder, FLOOR_EVERY.get(folder, 1))
         for key, floor in floors.items():
             holds &= figures[key] >= floor
             verdict = "over" if figures[key] >= floor else "UNDER"
@@ -154,7 +186,7 @@ def main() -> int:
     choice.add_argument(
         "--methods", action="store_true", help="compare the onset and tempo methods"
     )
-    choice.add_argument("--cpu", action="store_true", help="measure only the CPU")
+    choice.add_argument("--cpu", action="store_true", help="measure the CPU")
     choice.add_argument("--floor", action="store_true", help="fail if accuracy is under the floor")
     args = parser.parse_args()
     if not (corpus.SHARED / "corpus").is_dir():
@@ -162,7 +194,7 @@ def main() -> int:
         return 0 if args.floor else 1
     if args.floor:
         return 0 if holds_floor() else 1
-    (print_methods if args.methods else print_cpu if args.cpu else print_targets)()
+    (print_methods if args.methods else print_cpu if args.cpu else print_figures)()
     return 0
 
 

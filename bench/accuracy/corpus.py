@@ -12,6 +12,7 @@ import soundfile
 from bench.accuracy.trackers import Rows, Samples, Track
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
+AUDIO = (".flac", ".ogg", ".opus")
 CUT_BEFORE_S, CUT_AFTER_S = 30.0, 20.0
 RIGHT_WITHIN_S = 0.07
 
@@ -33,14 +34,15 @@ class Recording:
 
 
 @cache
-def recordings(folder: str) -> list[Recording]:
-    paths = sorted(p for p in (SHARED / "corpus" / folder).iterdir() if p.suffix != ".beats")
-    return [
-        Recording(
-            p.stem, *soundfile.read(p, dtype="float32"), scorer().read(p.with_suffix(".beats"))
-        )
-        for p in paths
-    ]
+def _read(path: Path) -> Recording:
+    reference = scorer().read(path.with_suffix(".beats"))
+    return Recording(path.stem, *soundfile.read(path, dtype="float32"), reference)
+
+
+def recordings(folder: str, every: int = 1) -> list[Recording]:
+    """Return a folder's recordings, or one in `every`; speech has an empty reference."""
+    paths = sorted(p for p in (SHARED / "corpus" / folder).iterdir() if p.suffix in AUDIO)
+    return [_read(path) for path in paths[::every]]
 
 
 def is_right_tempo(bpm: float, reference: Rows) -> bool:
@@ -83,11 +85,11 @@ def measure(track: Track, folder: str, alter=lambda samples: samples) -> dict[st
     )
 
 
-def time_to_right_beats_s(found_s: np.ndarray, true_s: np.ndarray) -> float:
+def time_to_right_beats_s(found_s: np.ndarray, true_s: np.ndarray, doubled: bool = True) -> float:
     """Return the first of four beats in a row that are right, at the true level or an octave."""
     doubled_s = np.sort(np.r_[true_s, (true_s[1:] + true_s[:-1]) / 2])
     firsts_s = [np.inf]
-    for level_s in (true_s, doubled_s, true_s[::2], true_s[1::2]):
+    for level_s in (true_s, true_s[::2], true_s[1::2], *[doubled_s] * doubled):
         distances_s = abs(found_s[:, None] - level_s)
         nearest, right = distances_s.argmin(axis=1), distances_s.min(axis=1) <= RIGHT_WITHIN_S
         firsts_s += [
