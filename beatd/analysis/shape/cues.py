@@ -66,9 +66,18 @@ class CueFinder:
         return cues
 
     def hear_round(
-        self, energies: Floats, notes: Floats, now_s: float, beat: Beat | None, locks: int
+        self,
+        energies: Floats,
+        notes: Floats,
+        now_s: float,
+        beat: Beat | None,
+        locks: int,
+        may_be_ending: bool = False,
     ) -> list[Cue]:
-        """Take a round of music: its energies, hops by bands, and the tracker's count of grids."""
+        """Take a round of music: its energies, hops by bands, and the tracker's count of grids.
+
+        While the music `may_be_ending`, bass that has left is not yet a breakdown.
+        """
         if self._rest_s:
             self._resumed_s = now_s - ROUND_S
         if self._rest_s > LONGEST_REST_S:
@@ -79,7 +88,7 @@ class CueFinder:
         floor = FLOOR_SHARE * float(self._peaks.dot(self._ones)) + FLOOR_ENERGY
         levels_db = 10 * np.log10(self._peaks_and_means + floor)
         self._energy.hear_round(levels_db)
-        self._drops.finish_round(beat is not None)
+        self._drops.finish_round(may_begin=beat is not None and not may_be_ending)
 
         bands = len(self._peaks)
         crests_db = levels_db[:bands] - levels_db[bands:]

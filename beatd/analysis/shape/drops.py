@@ -129,8 +129,8 @@ class DropDetector:
             _db(self._rival) + demand.over_rivals,
         )
 
-    def finish_round(self, has_beat: bool) -> None:
-        """Update `breakdown`. None begins without a beat: there were no drums to leave."""
+    def finish_round(self, may_begin: bool) -> None:
+        """Update `breakdown`, which begins only if it may."""
         self._basses.append(sum(self._step_basses) / STROKE_STEPS)
         self._rests.append(sum(self._step_rests) / STROKE_STEPS)
         self._strokes.append(self._largest_stroke)
@@ -153,7 +153,7 @@ class DropDetector:
             self.forget_song()
         elif self.breakdown and held_db > self._full_db - FULL_WITHIN_DB:
             self.breakdown, self._rounds_out = False, 0
-        elif has_beat and self._rounds_out > BAR_ROUNDS:
+        elif may_begin and self._rounds_out > BAR_ROUNDS:
             self.breakdown |= _db(self._rests[-1]) > self._loudest_rest_db - AUDIBLE_DB
         if len(bars_db) == bars_db.maxlen:
             self._rival = max(list(self._strokes)[:-2])  # the newest may be the drop's own
