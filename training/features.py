@@ -51,7 +51,7 @@ def band_features(energies: Samples) -> Samples:
     mean_square = history_mean(np.einsum("fhb,fhb->fb", frames, frames))
     overall = np.broadcast_to(mean.mean(axis=1, keepdims=True), mean.shape)
     mean = mean + subbands.FLOOR_SHARE * overall + subbands.FLOOR_ENERGY
-    c = subbands.adaptive_c(mean_square / mean**2 - 1, _SETTINGS.c_min, _SETTINGS.c_max)
+    c = subbands.AdaptiveC(_SETTINGS, BANDS).at(mean_square / mean**2 - 1)
     carried = np.r_[
         np.zeros((1, subbands.RISE_HOPS, BANDS), np.float32), frames[:-1, -subbands.RISE_HOPS :]
     ]
@@ -84,4 +84,6 @@ class Ear:
         for number, row in enumerate(notes):
             memories[number] = self._memories
             self._memories += harmony.MEMORY_SHARES * (row - self._memories)
-        return Heard(bands, harmony.changes_of(notes, memories), notes)
+        return Heard(
+            bands, harmony.changes_of(np.concatenate([notes[:, None], memories], axis=1)), notes
+        )

@@ -1,6 +1,7 @@
 """What takes a longer memory than the network's: chord changes, short bars and slips."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,24 +65,31 @@ class ChordChanges:
         return changes
 
 
-def drums_of(sixteenths: Floats) -> Floats:
-    """Describe a beat's drums, from each band's rise on its four sixteenths."""
-    drums: Floats = sixteenths.dot(band_grouping(sixteenths.shape[1], DRUM_GROUPS).T).ravel()
-    return drums
+def _shape(values: Floats) -> Floats:
+    """Return `values` less their mean, and of unit length."""
+    centred: Floats = values - sum(values.tolist()) / len(values)
+    return centred / math.sqrt(float(centred.dot(centred)) + 1e-6)
 
 
-def _shape(values: Floats, share: float = 1.0) -> Floats:
-    """Return `values` less their mean, scaled so that their squares add up to `share`."""
-    centred: Floats = values - values.sum() / len(values)
-    return centred * math.sqrt(share / (float(centred.dot(centred)) + 1e-6))
+class Edit(NamedTuple):
+    beats_cut: int  # from a bar; as a rule none
+    has_slipped: bool  # by half a beat
 
 
 class EditFinder:
-    """Music repeats after whole bars. If it repeats after 14 beats, a bar has lost two."""
+    """Music repeats after whole bars. If it repeats after 14 beats, a bar has lost two.
+
+    If its drums repeat after 15½, it has slipped; an off-beat passage has new drums instead.
+    """
 
     def __init__(self) -> None:
-        self._beats = np.zeros((REMEMBERED_BEATS, SEMITONES + 4 * DRUM_GROUPS), np.float32)
-        self._likeness = np.zeros(REMEMBERED_BEATS, np.float32)  # to one beat ago, two, and so on
+        width = SEMITONES + 4 * DRUM_GROUPS
+        self._beats = np.zeros((REMEMBERED_BEATS, width), np.float32)  # the newest first
+        # Three things are sought among them: the beat, its drums, and the drums half a beat early.
+        self._sought = np.zeros((3, width), np.float32)
+        self._shares = np.where(np.arange(width) < SEMITONES, 1 - DRUM_SHARE, DRUM_SHARE)
+        self._likeness = np.zeros((REMEMBERED_BEATS, 3), np.float32)  # to one beat ago, two, ...
+        self._last_drums = np.zeros(4 * DRUM_GROUPS, np.float32)
         self._usual = 0.0
         self._heard = 0
 
@@ -90,42 +98,26 @@ class EditFinder:
         self._beats[:] = self._likeness[:] = 0
         self._heard = 0
 
-    def hear(self, notes: Floats, drums: Floats) -> int:
-        """Take the beat that has just ended; return how many beats were cut out, as a rule none."""
-        beat = np.concatenate((_shape(notes, 1 - DRUM_SHARE), _shape(drums, DRUM_SHARE)))
-        self._likeness += RECENT_SHARE * (self._beats.dot(beat) - self._likeness)
-        self._beats[1:], self._beats[0] = self._beats[:-1], beat
+    def hear(self, notes: Floats, sixteenths: Floats) -> Edit:
+        """Take the beat that has just ended: its notes, and each band's rise on its sixteenths."""
+        drums = sixteenths.dot(band_grouping(sixteenths.shape[1], DRUM_GROUPS).T).ravel()
+        beat = np.concatenate((_shape(notes), _shape(drums)))
+        sought, half = self._sought, len(drums) // 2
+        sought[0] = beat * self._shares
+        sought[1, SEMITONES:] = beat[SEMITONES:]
+        sought[2, SEMITONES:] = _shape(np.concatenate((self._last_drums[half:], drums[:half])))
+        self._likeness += RECENT_SHARE * (self._beats.dot(sought.T) - self._likeness)
+        self._beats[1:], self._beats[0], self._last_drums = self._beats[:-1], beat, drums
         self._heard += 1
-        likeness = [0.0, 0.0, *self._likeness[2:].tolist()]  # neighbours are alike anyway
+        whole, on_grid, off_grid = self._likeness.T.tolist()
+        slip = max(off_grid[SLIP_BEATS_AGO:]) - max(on_grid[SLIP_BEATS_AGO:])
+        return Edit(self._beats_cut(whole), slip > SLIP_MARGIN and self._heard > 2 * SLIP_BEATS_AGO)
+
+    def _beats_cut(self, likeness: list[float]) -> int:
+        likeness[:2] = 0, 0  # neighbours are alike anyway
         *off_bar, on_bar = (max(likeness[first::4]) for first in range(4))
         usual, self._usual = self._usual, self._usual + (on_bar - self._usual) / USUAL_BEATS
         best = max(off_bar)
         beats_off = off_bar.index(best) + 1
         is_edit = best > max(on_bar + EDIT_MARGINS[beats_off - 1], AS_ALIKE * usual)
         return 4 - beats_off if is_edit and self._heard > USUAL_BEATS else 0
-
-
-class SlipFinder:
-    """Tells a slip of half a beat from an off-beat passage: it has the old drums, off the grid."""
-
-    def __init__(self) -> None:
-        self._beats = np.zeros((REMEMBERED_BEATS, 4 * DRUM_GROUPS), np.float32)  # the newest first
-        self._likeness = np.zeros((2, REMEMBERED_BEATS - SLIP_BEATS_AGO), np.float32)
-        self._last = np.zeros(4 * DRUM_GROUPS, np.float32)
-        self._heard = 0
-
-    def restart(self) -> None:
-        """Go on after beats that were not heard, or after a slip."""
-        self._beats[:] = self._likeness[:] = 0
-        self._heard = 0
-
-    def hear(self, drums: Floats) -> bool:
-        """Take the `drums_of` the beat that has just ended; tell whether they have slipped."""
-        half = len(drums) // 2
-        beat, straddling = _shape(drums), _shape(np.concatenate((self._last[half:], drums[:half])))
-        likeness = np.dot((beat, straddling), self._beats[SLIP_BEATS_AGO:].T)
-        self._likeness += RECENT_SHARE * (likeness - self._likeness)
-        self._beats[1:], self._beats[0], self._last = self._beats[:-1], beat, drums
-        self._heard += 1
-        on_grid, off_grid = map(max, self._likeness.tolist())
-        return bool(off_grid > on_grid + SLIP_MARGIN) and self._heard > 2 * SLIP_BEATS_AGO

@@ -8,9 +8,7 @@ import numpy as np
 from beatd.analysis.beat.bar_cues import (
     ChordChanges,
     EditFinder,
-    SlipFinder,
     Standardiser,
-    drums_of,
 )
 from beatd.analysis.front_end.harmony import SEMITONES
 from beatd.analysis.front_end.spectrum import Floats
@@ -40,7 +38,7 @@ class Bars:
         self._heard = 0
         self._recent = [0.0] * len(BAR_PLACES)  # the same, over the last few beats
         self._accents = Standardiser(0.1)
-        self._chords, self._edits, self._slips = ChordChanges(), EditFinder(), SlipFinder()
+        self._chords, self._edits = ChordChanges(), EditFinder()
         self._notes = np.zeros(SEMITONES, np.float32)  # summed over the beat under way
         self._rounds = self._number = 0
         self._last_rises: deque[Floats] = deque(maxlen=4)
@@ -68,8 +66,8 @@ class Bars:
         """
         notes = self._notes / np.float32(max(1, self._rounds))
         if number != self._number + 1:
-            for memory in (self._chords, self._edits, self._slips):
-                memory.restart()
+            self._chords.restart()
+            self._edits.restart()
         self._notes[:], self._rounds, self._number = 0, 0, number
         self._heard += 1
 
@@ -85,12 +83,12 @@ class Bars:
                     evidence += CHANGE_WEIGHT * change
             self._scores[way] += evidence
             self._recent[way] = RECENT_MEMORY * self._recent[way] + evidence
-        drums = drums_of(rises[:-1])
-        if beats_cut := self._edits.hear(notes, drums):
+        beats_cut, has_slipped = self._edits.hear(notes, rises[:-1])
+        if has_slipped:
+            self._edits.restart()
+        elif beats_cut:
             self._follow_edit(beats_cut)
         self._choose()
-        if has_slipped := self._slips.hear(drums):
-            self._slips.restart()
         return has_slipped
 
     def hear_drop(self, number: int) -> None:

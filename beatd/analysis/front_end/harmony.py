@@ -34,6 +34,8 @@ _STANDING_OUT = _standing_out()
 _MEAN = np.full((SEMITONES, 1), FLOOR_SHARE / SEMITONES, np.float32)
 _BY_OCTAVE = np.repeat(np.eye(OCTAVES, dtype=np.float32) / 12, 12, axis=0)
 _BY_CLASS = np.tile(np.eye(12, dtype=np.float32) - np.float32(1 / 12), (OCTAVES, 1))
+_LESS_EACH_MEMORY = -np.eye(1 + len(MEMORY_SHARES), dtype=np.float32)
+_LESS_EACH_MEMORY[:, 0] = 1  # so: the notes themselves, then the notes less each memory
 
 
 def semitone_bank(rate_hz: float, length: int) -> Floats:
@@ -53,18 +55,19 @@ def notes_of(semitones: Floats) -> Floats:
     return notes
 
 
-def changes_of(notes: Floats, memories: Floats) -> Floats:
-    """Describe `notes` against each of `memories`, in terms that are the same in every key.
+def changes_of(rows: Floats) -> Floats:
+    """Describe notes against their memories, which follow them in `rows`, alike in every key.
 
-    These are each octave's tonality, each octave's new notes, and the likeness of the chords.
+    That is each octave's tonality, then for each memory the likeness of the chords and each
+    octave's new notes.
     """
-    rows = np.concatenate((notes[..., None, :], memories), axis=-2)
-    chords = rows @ _BY_CLASS
-    likeness = chords @ chords[..., 0, :, None]
-    sizes = np.sqrt(np.square(chords).sum(axis=-1, keepdims=True) * likeness[..., :1, :])
-    rows[..., 1:, :] = np.maximum(rows[..., :1, :] - memories, 0)
-    described: Floats = np.concatenate((likeness / (sizes + 1), rows @ _BY_OCTAVE), axis=-1)
-    return described.reshape(*notes.shape[:-1], -1)[..., 1:]  # less its likeness to itself
+    chords = rows.dot(_BY_CLASS)
+    products = chords @ chords.swapaxes(-1, -2)
+    sizes = np.sqrt(products.diagonal(0, -1, -2) * products[..., 0, :1])
+    likeness = products[..., 0] / (sizes + 1)
+    new_notes = np.maximum(_LESS_EACH_MEMORY @ rows, 0).dot(_BY_OCTAVE)
+    described: Floats = np.concatenate((likeness[..., None], new_notes), axis=-1)
+    return described.reshape(*rows.shape[:-2], -1)[..., 1:]  # less the likeness to itself
 
 
 class Harmony:
@@ -75,7 +78,8 @@ class Harmony:
         self._window = hann_window(self.window_frames)
         self._bank = semitone_bank(rate_hz, self.window_frames)
         self._rows, self._bins, self._transform = plan_transform(1, self.window_frames)
-        self._memories = np.zeros((len(MEMORY_SHARES), SEMITONES), np.float32)
+        self._heard = np.zeros((1 + len(MEMORY_SHARES), SEMITONES), np.float32)
+        self._memories = self._heard[1:]
         self.semitones, self.notes = np.zeros((2, SEMITONES), np.float32)
         self.features = np.zeros(HARMONY_FEATURES, np.float32)
 
@@ -84,6 +88,6 @@ class Harmony:
         np.multiply(samples, self._window, self._rows[0])
         self._transform()
         self.semitones = np.square(abs(self._bins[0, : len(self._bank)])).dot(self._bank)
-        self.notes = notes_of(self.semitones)
-        self.features = changes_of(self.notes, self._memories)
+        self._heard[0] = self.notes = notes_of(self.semitones)
+        self.features = changes_of(self._heard)
         self._memories += MEMORY_SHARES * (self.notes - self._memories)

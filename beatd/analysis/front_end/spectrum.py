@@ -81,8 +81,10 @@ class Spectrum:
         length = window_frames(rate_hz)
         self.step_frames = HOPS_PER_STEP * hop_frames
 
-        self._samples = np.zeros(length + hop_frames, np.float32)
-        self._hops = (self._samples[:length], self._samples[hop_frames:])
+        samples = np.zeros(length + hop_frames, np.float32)
+        self._kept, self._to_keep = samples[: -self.step_frames], samples[self.step_frames :]
+        self._newest = samples[-self.step_frames :]
+        self._hops = np.lib.stride_tricks.sliding_window_view(samples, length)[::hop_frames]
         self._window = hann_window(length)
         self._rows, self._bins, self._transform = plan_transform(HOPS_PER_STEP, length)
         self._rate_hz = rate_hz
@@ -95,11 +97,9 @@ class Spectrum:
 
     def process(self, step: Floats, energies: Floats) -> None:
         """Take `step_frames` samples and write `HOPS_PER_STEP` rows into `energies`."""
-        self._samples[: -len(step)] = self._samples[len(step) :]
-        self._samples[-len(step) :] = step
-        for hop, samples in enumerate(self._hops):
-            np.multiply(samples, self._window, self._rows[hop])
+        self._kept[:] = self._to_keep
+        self._newest[:] = step
+        np.multiply(self._hops, self._window, self._rows)
         self._transform()
-        power = np.square(abs(self._used_bins))
-        for hop in range(HOPS_PER_STEP):  # for a whole matrix, BLAS would repack the bank each time
-            power[hop].dot(self._bank, energies[hop])
+        magnitudes = np.abs(self._used_bins)
+        np.square(magnitudes, magnitudes).dot(self._bank, energies)

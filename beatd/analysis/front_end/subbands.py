@@ -5,6 +5,8 @@ V rises. Patin's constants belong to an unstated sample scale; V / <E>² is used
 which does not depend on gain, and C is clamped, since his line goes negative.
 """
 
+import itertools
+
 import numpy as np
 
 from beatd.analysis.front_end.spectrum import (
@@ -33,24 +35,36 @@ def history_frames(history_s: float) -> int:
     return round(history_s / (HOP_S * HOPS_PER_FRAME))
 
 
-def adaptive_c(relative_variance: Floats, c_min: float, c_max: float) -> Floats:
-    """Return Patin's C: a falling line in V / <E>², held between `c_min` and `c_max`."""
-    c: Floats = np.interp(
-        relative_variance, (STEADY_VARIANCE, LIVELY_VARIANCE), (c_max, c_min)
-    ).astype(np.float32)
-    return c
+class AdaptiveC:
+    """Patin's C: a line that falls as V / <E>² rises, held between `c_min` and `c_max`."""
+
+    def __init__(self, settings: AnalysisSettings, bands: int) -> None:
+        slope = (settings.c_min - settings.c_max) / (LIVELY_VARIANCE - STEADY_VARIANCE)
+        terms = (slope, settings.c_max - slope * STEADY_VARIANCE, settings.c_min, settings.c_max)
+        # As arrays, which numpy takes twice as fast as plain numbers.
+        self._slope, self._intercept, self._c_min, self._c_max = (
+            np.full(bands, term, np.float32) for term in terms
+        )
+
+    def at(self, relative_variance: Floats) -> Floats:
+        line = self._slope * relative_variance + self._intercept
+        c: Floats = np.minimum(np.maximum(line, self._c_min), self._c_max)
+        return c
 
 
 class EnergyHistory:
     """The recent energies of each band, and the `threshold` C·<E> that follows from them."""
 
     def __init__(self, settings: AnalysisSettings, bands: int) -> None:
-        hops = history_frames(settings.history_s) * HOPS_PER_FRAME
-        self._c_range = (settings.c_min, settings.c_max)
-        self._energies = np.zeros((hops, bands), np.float32)
-        self._squares = np.zeros_like(self._energies)
-        self._oldest = 0
-        self._averager = np.full(hops, 1 / hops, np.float32)  # a product is faster than `mean`
+        frames = history_frames(settings.history_s)
+        hops = frames * HOPS_PER_FRAME
+        self._c = AdaptiveC(settings, bands)
+        self._energies, self._squares = np.zeros((2, hops, bands), np.float32)
+        slots = zip(np.split(self._energies, frames), np.split(self._squares, frames), strict=True)
+        self._oldest_slots = itertools.cycle(slots)
+        # Products with these are several times faster than numpy's `mean`.
+        self._over_hops = np.full(hops, 1 / hops, np.float32)
+        self._over_bands = np.full(bands, 1 / bands, np.float32)
         self.mean = np.zeros(bands, np.float32)  # <E>
         self.overall_mean = 0.0  # of all the bands
         self.threshold = np.full(bands, FLOOR_ENERGY, np.float32)
@@ -62,17 +76,16 @@ class EnergyHistory:
 
     def add(self, frame_energies: Floats) -> None:
         """Take one frame's energies, hops by bands, and rewrite `threshold`."""
-        slot = slice(self._oldest, self._oldest + HOPS_PER_FRAME)
-        self._oldest = slot.stop % len(self._energies)
-        self._energies[slot] = frame_energies
-        self._squares[slot] = frame_energies * frame_energies
+        energies, squares = next(self._oldest_slots)
+        energies[:] = frame_energies
+        np.square(frame_energies, squares)
 
-        self.mean = self._averager.dot(self._energies)
-        self.overall_mean = sum(self.mean.tolist()) / len(self.mean)
+        self.mean = self._over_hops.dot(self._energies)
+        self.overall_mean = float(self._over_bands.dot(self.mean))
         mean = self.mean + (FLOOR_SHARE * self.overall_mean + FLOOR_ENERGY)
         mean_squared = mean * mean
-        variance = self._averager.dot(self._squares) - mean_squared
-        c = adaptive_c(variance / mean_squared, *self._c_range)
+        variance = self._over_hops.dot(self._squares) - mean_squared
+        c = self._c.at(variance / mean_squared)
         np.multiply(c, mean, self.threshold)
 
 
@@ -97,6 +110,10 @@ class Subbands:
 
         # For each frame, over its threshold: the step before it, itself, and the mean of all bands.
         self._ratios = np.zeros((FRAMES_PER_ROUND, _FRAME_ROWS + 1, bands), np.float32)
+        self._frame_energies = [
+            self._energies[start : start + _FRAME_ROWS]
+            for start in range(0, HOPS_PER_ROUND, HOPS_PER_FRAME)
+        ]
         self._band_averager = np.full(bands, 1 / bands, np.float32)
         self.rises = np.zeros((HOPS_PER_ROUND, bands), np.float32)
         self.mean_rises = [0.0] * HOPS_PER_ROUND  # over the bands
@@ -134,8 +151,7 @@ class Subbands:
         return True
 
     def _finish_frame(self, frame: int) -> None:
-        start = frame * HOPS_PER_FRAME
-        energies, ratios = self._energies[start : start + _FRAME_ROWS], self._ratios[frame]
+        energies, ratios = self._frame_energies[frame], self._ratios[frame]
         ratios[:-1] = energies
         ratios[-1] = self.history.overall_mean
         ratios /= self.threshold

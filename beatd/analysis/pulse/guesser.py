@@ -1,6 +1,7 @@
 """Hears each round of subbands, and offers its best rough guess at the beat."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,14 @@ class Guess(NamedTuple):
 
 def _around(phase_chances: list[float], phase: int) -> float:
     return sum([phase_chances[(phase + apart) % len(phase_chances)] for apart in range(-2, 3)])
+
+
+@lru_cache(maxsize=64)
+def _summer(edges: tuple[int, ...]) -> Floats:
+    """Return a matrix that sums the rows from each edge to the next."""
+    spans = np.searchsorted(edges, np.arange(edges[-1]), "right")
+    summer: Floats = (spans == np.arange(1, len(edges))[:, None]).astype(np.float32)
+    return summer
 
 
 class Guesser:
@@ -151,6 +160,8 @@ class Guesser:
         """Return each band's rise on a beat this long ago, after the four sixteenths before it."""
         rises, sixteenth = self.history.band_rises, period_s / 4 / HOP_S
         beat = len(rises) - 1 - max(0.0, (ago_s - self._onset.delay_s) / HOP_S)
-        edges = [min(round(beat + (n - 4.5) * sixteenth), len(rises)) for n in range(6)]
-        summed: Floats = np.add.reduceat(rises[: edges[-1]], edges[:-1])
+        edges = [round(beat + (n - 4.5) * sixteenth) for n in range(6)]
+        edges = [min(max(edge, 0), len(rises)) for edge in edges]
+        summer = _summer(tuple(edge - edges[0] for edge in edges))
+        summed: Floats = summer.dot(rises[edges[0] : edges[-1]])
         return summed

@@ -9,7 +9,8 @@ from beatd.analysis.front_end.subbands import FEATURE_ROWS
 
 BANDS = 48  # that the networks were trained on
 LSTM_PARTS = ("input", "state", "bias")
-MAX_CELL = 20.0  # as in training, between one example and the next
+# A cell that has grown for minutes would need as long to forget. Training clips it too.
+MAX_CELL, UNWIND_EVERY = 20.0, 16
 
 
 def load_weights(path: Path) -> dict[str, Floats]:
@@ -44,6 +45,7 @@ class Lstm:
         self._input_weights = from_input * self._halving
         self._state_weights = from_state * self._halving
         self._bias = bias * self._halving
+        self._calls = 0
         self._gates = np.zeros(4 * size, np.float32)
         self._each_gate = tuple(self._gates.reshape(4, size))
         self._state, self._cell = np.zeros((2, size), np.float32)
@@ -54,17 +56,19 @@ class Lstm:
         output_gate, input_gate, forget_gate, candidate = self._each_gate
         states = np.empty((len(inputs), len(state)), np.float32)
         for row, drive in enumerate(inputs.dot(self._input_weights) + self._bias):
-            np.tanh(state.dot(self._state_weights) + drive, gates)
+            state.dot(self._state_weights, gates)
+            gates += drive
+            np.tanh(gates, gates)
             gates *= self._halving
             gates += self._lift
-            cell = forget_gate * cell + input_gate * candidate
-            states[row] = state = output_gate * np.tanh(cell)
-        self._state, self._cell = state, cell
+            cell *= forget_gate
+            cell += input_gate * candidate
+            state = np.multiply(output_gate, np.tanh(cell), states[row])
+        self._state = state
+        self._calls += 1
+        if self._calls % UNWIND_EVERY == 0:
+            cell.clip(-MAX_CELL, MAX_CELL, cell)
         return states
-
-    def unwind(self) -> None:
-        """Bring back cells that have grown for minutes, and would need as long to forget."""
-        self._cell = np.minimum(np.maximum(self._cell, -MAX_CELL), MAX_CELL)
 
     def reset(self) -> None:
         self._state, self._cell = np.zeros((2, len(self._state)), np.float32)

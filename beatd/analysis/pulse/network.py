@@ -39,7 +39,6 @@ class BeatNetwork:
         hidden = np.maximum(features.dot(self._bands) + bias, 0)
         for layer in self._layers:
             hidden = layer.process(hidden)
-            layer.unwind()
         self.logits = hidden.dot(self._read_out) + self._read_out_bias
 
     def reset(self) -> None:

@@ -35,5 +35,4 @@ class SceneNetwork:
         inputs = (frames.ravel(), harmony.features, harmony.notes, levels)
         hidden = np.concatenate(inputs, dtype=np.float32).dot(self._dense) + self._dense_bias
         state = self._lstm.process(np.maximum(hidden, 0)[None])[0]
-        self._lstm.unwind()
         return softmax(state.dot(self._read_out) + self._read_out_bias)
