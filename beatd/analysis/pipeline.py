@@ -98,7 +98,12 @@ class Pipeline:
             return self._cues.hear_no_music(now_s)
         energies, tracker = self._subbands.round_energies, self._tracker
         return self._cues.hear_round(
-            energies, self._harmony.notes, now_s, tracker.next_beat, tracker.locks
+            energies,
+            self._harmony.notes,
+            now_s,
+            tracker.next_beat,
+            tracker.locks,
+            tracker.may_be_ending,
         )
 
     @property

@@ -58,6 +58,11 @@ class TempoTracker:
         return self._machine.scene
 
     @property
+    def may_be_ending(self) -> bool:
+        """Whether the latest sound was more like talk than music, though not for long enough."""
+        return self._machine.leans_to(Scene.TALK)
+
+    @property
     def state(self) -> State:
         scene = self._machine.scene
         if scene in _WITH_BEATS and self._planner.next_beat is None:

@@ -35,7 +35,7 @@ TRANSITIONS = (  # the first that applies is taken
     Transition((SEARCHING,), "talk", 1.0, TALK),
     Transition((LOCKED, HOLDING), "no music", 3.0, TALK),
     Transition((SEARCHING,), "clear beat", 1.2, LOCKED),
-    Transition((SEARCHING,), "beat", 2.8, LOCKED),
+    Transition((SEARCHING,), "beat", 2.5, LOCKED),
     Transition((LOCKED,), "no beat", 0.5, HOLDING),
     Transition((HOLDING,), "beat", 0.3, LOCKED),
 )
@@ -72,6 +72,13 @@ class SceneMachine:
             self._evidence_s[row] = evidence_s if evidence_s > 0 else 0.0
         if target:
             self.enter(target, now_s)
+
+    def leans_to(self, scene: Scene) -> bool:
+        """Tell whether there is any evidence for a move from here to `scene`."""
+        return any(
+            evidence_s > 0 and row.target is scene and self.scene in row.sources
+            for row, evidence_s in zip(TRANSITIONS, self._evidence_s, strict=True)
+        )
 
     def enter(self, scene: Scene, now_s: float) -> None:
         self.scene, self.since_s = scene, now_s
