@@ -19,6 +19,9 @@ from beatd.events import Hit, HitGroup
 DELAY_S = 0.03  # from a stroke to the end of the step that shows it, on average
 REFRACTORY_S = 0.075
 FULL_LEVEL = 3.5  # on an idle line nothing less counts: hiss comes close to a soft stroke
+# A stroke that climbs steeply from one hop to the next has only begun to fill the window. Waiting
+# for its full size would make the hit a step late, so some of the climb is expected again.
+STEEP_DB, TO_COME_SHARE, MOST_TO_COME_DB = 3.0, 0.5, 5.0
 RECENT_S = 4.0
 SONG_FADE_DB_PER_S = 0.1
 MIX_ABOVE_HZ = 200.0
@@ -88,8 +91,11 @@ class _Group:
             self._sizes_db[-1] = size_db
             self._over_mix_db[-1] += growth_db
 
-    def is_hit(self, size_db: float, mix_db: float, now_s: float) -> bool:
+    def is_hit(self, size_db: float, to_come_db: float, mix_db: float, now_s: float) -> bool:
         """Take a stroke, and tell whether it is large enough for a drum's."""
+        full_db = size_db + to_come_db
+        if full_db < mix_db + self.audible_db:
+            return False
         times_s, sizes_db, over_mix_db = self._times_s, self._sizes_db, self._over_mix_db
         while times_s and times_s[0] < now_s - RECENT_S:
             del times_s[0], sizes_db[0], over_mix_db[0]
@@ -107,7 +113,7 @@ class _Group:
             self._song_db, self._song_over_mix_db, self._song_s = usual_db, usual_db - mix_db, now_s
             faded_db = 0.0
         song_db = min(self._song_db, self._song_over_mix_db + swayed_db) - faded_db
-        if size_db < usual_db - self._under_recent_db or size_db < song_db - self._under_song_db:
+        if full_db < usual_db - self._under_recent_db or full_db < song_db - self._under_song_db:
             return False
         self.hit_s = now_s
         return True
@@ -164,7 +170,9 @@ class HitDetector:
             if level < (FULL_LEVEL if idle else group.min_level):
                 continue
             mix_db = 10 * math.log10(threshold.dot(self._mix_averager))
-            if size_db > mix_db + group.audible_db and group.is_hit(size_db, mix_db, now_s):
+            climb_db = max(0.0, newest_db[n] - early_db[n] - STEEP_DB)
+            to_come_db = min(MOST_TO_COME_DB, TO_COME_SHARE * climb_db)
+            if group.is_hit(size_db, to_come_db, mix_db, now_s):
                 strength = min(1.0, level / FULL_LEVEL)
                 hits.append(Hit(max(0.0, now_s - DELAY_S), group.name, strength))
         return hits

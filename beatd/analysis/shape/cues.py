@@ -72,7 +72,7 @@ class CueFinder:
         now_s: float,
         beat: Beat | None,
         locks: int,
-        may_be_ending: bool = False,
+        may_be_ending: bool,
     ) -> list[Cue]:
         """Take a round of music: its energies, hops by bands, and the tracker's count of grids.
 

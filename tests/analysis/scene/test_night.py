@@ -61,6 +61,13 @@ def test_a_faulty_line_goes_dark_and_starts_nothing(kind):
     assert not events_of(line, kind=Beat)
 
 
+@pytest.mark.parametrize("voice", ["slt", "rms"])
+def test_talk_straight_after_a_song_is_no_breakdown(voice):
+    events = Pipeline(RATE_HZ, AnalysisSettings()).feed(np.r_[SONG, night.talk(10, voice)])
+    cues = {event.name for event in events if isinstance(event, Cue) and event.time_s > 14}
+    assert cues - {"energy", "phrase"} == {"talk"}
+
+
 def test_the_next_song_ends_the_talk():
     pipeline = Pipeline(RATE_HZ, AnalysisSettings())
     pipeline.feed(night.talk(10))
