@@ -16,12 +16,12 @@ from beatd.analysis.pulse.network import BAR_PLACES
 
 # Scores are summed log-likelihoods.
 MAX_LEAD = 100.0  # of one count over another, so that none is out of reach
-MARGIN = 6.0  # that it takes to move the count
+MARGIN = 4.0  # that it takes to move the count
 LEAD_AFTER_EDIT = 8.0
 SETTLING_BEATS = 16
 RECENT_MEMORY = 0.8  # a beat
 DROP_WEIGHT = 15.0
-CHANGE_WEIGHT = 1.5  # for a standard deviation of chord change
+CHANGE_WEIGHT = 1.0  # for a standard deviation of chord change
 FLOOR = 0.03  # added to each chance, so that no one beat says much
 TRIPLE_PENALTY = 0.2  # a beat
 REPEAT_WEIGHT = 2.5

@@ -15,7 +15,7 @@ SAME_TEMPO = 0.06  # relative difference of periods
 SAME_PHASE = 0.11  # of a beat
 # A grid earns credit for each second that the music keeps strictly to it.
 MAX_CREDIT_S = 20.0
-STEADY_CREDIT_S = 3.0
+STEADY_CREDIT_S = 5.0
 CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
 # How long a disagreeing guess must last, if it is certain.
 PATIENCE_S = 0.15

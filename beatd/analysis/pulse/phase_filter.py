@@ -17,7 +17,7 @@ ONSET_WEIGHT = 0.8  # beside the network
 BEAT_WEIGHT = 0.5
 BEAT_BIAS = 1.0  # makes the network's logit a likelihood ratio, which favours no tempo
 BEAT_FLOOR = -6.0
-PHASE_WEIGHT = 0.3  # a round
+PHASE_WEIGHT = 0.4  # a round
 PHASE_BINS = 48
 
 
