@@ -18,7 +18,7 @@ DRUM_SHARE = 0.3  # of two beats' likeness; the rest is that of their notes
 RECENT_SHARE = 0.2  # of the newest beat, in a passage's likeness
 # By how much a passage must repeat better one, two or three beats off the bar. Half bars are usual.
 EDIT_MARGINS = (0.14, 0.08, 0.14)
-SLIP_MARGIN = 0.15  # by which the drums must repeat better half a beat off the grid
+SLIP_MARGIN = 0.2  # by which the drums must repeat better half a beat off the grid
 SLIP_BEATS_AGO = 12  # or more, so that they are compared with the drums before the slip
 AS_ALIKE = 0.9  # as passages usually are, whole bars apart
 

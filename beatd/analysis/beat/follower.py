@@ -18,8 +18,9 @@ MAX_CREDIT_S = 20.0
 STEADY_CREDIT_S = 5.0
 CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
 # How long a disagreeing guess must last, if it is certain.
-PATIENCE_S = 0.15
+PATIENCE_S = 0.05
 PATIENCE_PER_SUPPORT = 0.9  # while the music still fits the grid
+PATIENCE_PER_SUPPORT_AT_NEW_TEMPO = 0.25  # another piece may fit it by chance
 MAX_SUPPORT_S = 20.0  # of certain guesses that have agreed with the grid
 DOUBT_MEMORY = 0.5  # at each of them
 PATIENCE_TAPPED_S = 4.0
@@ -133,8 +134,11 @@ class GridFollower:
             return PATIENCE_SLIPPED_S
         # Even a loose band seldom turns the beat round.
         is_off_beat = is_same_tempo and abs(grid.position(guess.grid.beat_s) % 1 - 0.5) < SAME_PHASE
-        if is_off_beat or (is_steady and is_fitting):
-            return PATIENCE_S + PATIENCE_PER_SUPPORT * self._support_s / _weight(guess)
+        if is_fitting if is_steady else is_off_beat:
+            octaves = math.log2(guess.grid.period_s / grid.period_s)
+            is_kin = abs(octaves - round(octaves)) < SAME_TEMPO
+            share = PATIENCE_PER_SUPPORT if is_kin else PATIENCE_PER_SUPPORT_AT_NEW_TEMPO
+            return PATIENCE_S + share * self._support_s / _weight(guess)
         return PATIENCE_S / _weight(guess) if is_steady else PATIENCE_S
 
     def _lock(self, grid: Grid, now_s: float) -> None:

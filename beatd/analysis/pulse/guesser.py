@@ -19,7 +19,7 @@ from beatd.analysis.pulse.tempo import TEMPO_METHODS
 from beatd.analysis.pulse.tempo.candidates import CANDIDATES_BPM
 from beatd.analysis.settings import AnalysisSettings
 
-SALIENCE_WEIGHT = 2.5  # of the tempo method, in log-likelihood a second
+SALIENCE_WEIGHT = 3.0  # of the tempo method, in log-likelihood a second
 SALIENCE_WEIGHT_ALONE = 2.0  # without the network, whose opinion of the level balances it
 PERIODICITY_BELIEF = 8.0
 PERIODICITY_HOPS = 260  # 3 s

@@ -14,10 +14,10 @@ TEMPO_STIFFNESS = 60.0  # per unit of relative change from one beat to the next
 FRESH_START = 1e-5  # belief, against the best state's, that a new piece begins on any hop
 ONSET_WEIGHT_ALONE = 0.9
 ONSET_WEIGHT = 0.8  # beside the network
-BEAT_WEIGHT = 0.5
+BEAT_WEIGHT = 0.7
 BEAT_BIAS = 1.0  # makes the network's logit a likelihood ratio, which favours no tempo
 BEAT_FLOOR = -6.0
-PHASE_WEIGHT = 0.4  # a round
+PHASE_WEIGHT = 0.3  # a round
 PHASE_BINS = 48
 
 

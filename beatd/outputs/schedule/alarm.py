@@ -7,8 +7,6 @@ import sys
 import threading
 import time
 
-_TIMER_ABSTIME = 1
-
 
 class PortableAlarm:
     """Setting it wakes the sleeper, who then goes back to sleep until the new time."""
@@ -44,8 +42,10 @@ class KernelAlarm:
         self._itimerspec = (ctypes.c_long * 4)()  # the interval, then the time, in s and ns
 
     def set(self, due_s: float) -> None:
-        self._itimerspec[2], self._itimerspec[3] = divmod(math.ceil(due_s * 1e9), 10**9)
-        self._libc.timerfd_settime(self._timer, _TIMER_ABSTIME, self._itimerspec, None)
+        # Relative: tools that shift the wall clock, such as faketime, shift an absolute time too.
+        left_ns = max(1, math.ceil((due_s - time.monotonic()) * 1e9))  # zero would disarm it
+        self._itimerspec[2], self._itimerspec[3] = divmod(left_ns, 10**9)
+        self._libc.timerfd_settime(self._timer, 0, self._itimerspec, None)
 
     def wait(self) -> None:
         os.read(self._timer, 8)

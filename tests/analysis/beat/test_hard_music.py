@@ -51,7 +51,7 @@ def test_beat_one_is_back_within_four_bars_of_a_short_one(bpm):
 
 
 @pytest.mark.parametrize(
-    ("kind", "bpm"), [("riff", 92), ("riff", 106), ("ballad", 61), ("ballad", 66), ("ballad", 73)]
+    ("kind", "bpm"), [("riff", 92), ("riff", 100), ("ballad", 61), ("ballad", 66), ("ballad", 73)]
 )
 def test_triplets_do_not_give_one_and_a_half_times_the_tempo(kind, bpm):
     ratios = np.array([beat.bpm / bpm for beat in beats_of(night.triplet_piece(kind, bpm), 10)])
