@@ -16,6 +16,7 @@ SAME_PHASE = 0.11  # of a beat
 # A grid earns credit for each second that the music keeps strictly to it.
 MAX_CREDIT_S = 20.0
 STEADY_CREDIT_S = 5.0
+SETTLED_FIT_BEATS = 3  # from one fit to the next, at full credit
 CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
 # How long a disagreeing guess must last, if it is certain.
 PATIENCE_S = 0.05
@@ -160,7 +161,7 @@ class GridFollower:
         """Refit the grid, just renumbered to the latest beat."""
         activity = float(self._history.peaks_since(grid.time_s(-2.25))[1].sum())
         self._usual_activity += 0.1 * (activity - self._usual_activity)
-        if agreed and self._credit_s == MAX_CREDIT_S and self.number % 2:
+        if agreed and self._credit_s == MAX_CREDIT_S and self.number % SETTLED_FIT_BEATS:
             return  # it has long been right, and fitting is dear
         clarity = guess.certainty * min(1.0, activity / (self._usual_activity + 1e-9))
         self.grid = self._refitted(

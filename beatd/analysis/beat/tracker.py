@@ -19,7 +19,7 @@ from beatd.analysis.settings import AnalysisSettings
 from beatd.events import Beat, State
 
 TEMPO_ROUNDS = 4  # between consultations of the tempo method
-SETTLED_TEMPO_ROUNDS = 16  # to save CPU, while the guess agrees with a settled grid
+SETTLED_TEMPO_ROUNDS = 32  # to save CPU, while the guess agrees with a settled grid
 SETTLED_S = 10.0  # on one tempo
 UNSURE = 0.3  # a guess this uncertain may be the first sign of a cut
 LONGEST_GAP_S = 4.0  # of lost audio that the grid survives

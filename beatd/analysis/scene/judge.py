@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from beatd.analysis.front_end.harmony import Harmony
 from beatd.analysis.front_end.noise import IdleGate
 from beatd.analysis.front_end.spectrum import ROUND_S
@@ -15,6 +17,7 @@ FIRST_PLAYING_LEVEL = 10 ** (-25 / 10)
 PLAYING_LEVEL_FALL = 10 ** (-0.1 * ROUND_S / 10)  # 0.1 dB a second: far slower than a fade-out
 FAINT_SHARE = 10 ** (-32 / 10)  # of the playing level; the network is taught the same line
 LOUD_SHARE = 10 ** (-20 / 10)
+PLAIN = 0.99  # a chance that leaves no doubt
 FIRST_JUDGEMENT_S = 1.2  # until then the network has heard too little, and the rule judges
 
 
@@ -36,24 +39,29 @@ class Judge:
         self._playing_level = FIRST_PLAYING_LEVEL
         self._peak = self._talk = 0.0
         self.idle = 1.0
+        self._is_sure_of_music = self._is_plain_music = False
+        self._ones = np.ones(settings.bands, np.float32)
         self._settings = settings
         self._network = SceneNetwork(settings.bands) if settings.learned else None
 
     def configure(self, settings: AnalysisSettings) -> None:
         old, self._settings = self._settings, settings
+        self._ones = np.ones(settings.bands, np.float32)
         if (old.learned, old.bands) != (settings.learned, settings.bands):
             self._network = SceneNetwork(settings.bands) if settings.learned else None
 
     def hear(self, subbands: Subbands, harmony: Harmony, is_overruled: bool, now_s: float) -> None:
         """Take a round. When the operator overrules the network, only a dead line is not music."""
-        powers = subbands.round_energies.sum(axis=1).tolist()
-        self._peak = max(powers)
+        powers = subbands.round_energies.dot(self._ones).tolist()
+        self._peak, level = max(powers), self._playing_level
         self._rule.hear(now_s, subbands.mean_rises)
-        if self._network:
-            level = self._playing_level
+        is_loud = self._peak > LOUD_SHARE * level
+        if is_loud and self._is_plain_music:
+            self._talk = self.idle = 0.0  # which saves CPU; the network resumes as after a cut
+        elif self._network:
             levels = level_features(self._peak / level, min(powers) / level)
-            _, self._talk, self.idle = self._network.process(subbands.features, harmony, levels)
-            is_loud = self._peak > LOUD_SHARE * level
+            music, self._talk, self.idle = self._network.process(subbands.features, harmony, levels)
+            self._is_sure_of_music = music > PLAIN
             if is_loud and self.idle > 0.25 and not self._rule.is_idle(now_s):
                 self.idle = 0.0  # to go dark in sound as loud as the music, both must agree
         if is_overruled or not self._network or now_s < FIRST_JUDGEMENT_S:
@@ -72,6 +80,7 @@ class Judge:
 
     def judgement(self, pulse: float) -> Judgement:
         """Return the round's judgement. A clear pulse speaks against talk."""
+        self._is_plain_music = pulse > PLAIN and self._is_sure_of_music
         doubt = min(1.0, (1 - pulse) / (pulse + 1e-9))  # scales the odds on talk
         sound = 1 - self.idle
         talk = sound * self._talk * doubt / (sound - self._talk * (1 - doubt) + 1e-9)
