@@ -29,7 +29,7 @@ FLOORS = {
     "false_breaks": (0, 1),
     "phrase_found": (0.45, 1),
     "phrase_bars": (5.5, 9),
-    "songs": (0, 1.5),
+    "songs": (0, 1),
     "cuts_found": (0.7, 1),
     "break_kicks": (0, 0.2),
     "kick": (0.94, 1),

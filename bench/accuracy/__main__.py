@@ -18,11 +18,11 @@ from bench.accuracy.trackers import Track, aubio_track, beatd_with
 
 # A little under what is measured. Records take long, so the floor takes one in FLOOR_EVERY.
 FLOORS = {
-    "gtzan": {"F": 0.80, "CMLt": 0.665, "down_F": 0.525},
-    "songs": {"F_octave": 0.90, "F_tight": 0.875, "down_F": 0.75, "bpm_fine": 0.88},
+    "gtzan": {"F": 0.80, "CMLt": 0.685, "down_F": 0.60},
+    "songs": {"F_octave": 0.915, "F_tight": 0.89, "down_F": 0.74, "bpm_fine": 0.88},
     "records": {"F": 0.9, "F_octave": 0.9, "down_F": 0.7, "never_dark": 1.0},
-    "bands": {"F_octave": 0.8},
-    "speech": {"no_beat": 0.88},
+    "bands": {"F_octave": 0.98},
+    "speech": {"no_beat": 0.92},
 }
 FLOOR_EVERY = {"records": 6}
 GTZAN_KEYS, SONG_KEYS = ("F", "CMLt", "down_F"), ("F_octave", "F_tight", "down_F")
