@@ -20,7 +20,7 @@ from bench.accuracy.trackers import Track, aubio_track, beatd_with
 FLOORS = {
     "gtzan": {"F": 0.80, "CMLt": 0.685, "down_F": 0.60},
     "songs": {"F_octave": 0.915, "F_tight": 0.89, "down_F": 0.74, "bpm_fine": 0.88},
-    "records": {"F": 0.9, "F_octave": 0.9, "down_F": 0.7, "never_dark": 1.0},
+    "records": {"F": 0.96, "F_octave": 0.97, "down_F": 0.84, "never_dark": 1.0},
     "bands": {"F_octave": 0.98},
     "speech": {"no_beat": 0.92},
 }
