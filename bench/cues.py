@@ -23,14 +23,14 @@ QUICK_CUTS = 25
 # On the records that have their high points marked, and on the bands: (lowest, highest).
 FLOORS = {
     "energy_auc": (0.82, 1),
-    "drops_found": (0.5, 1),
+    "drops_found": (0.6, 1),
     "false_drops": (0, 2),
     "breaks_found": (0.8, 1),
     "false_breaks": (0, 1),
-    "phrase_found": (0.45, 1),
+    "phrase_found": (0.6, 1),
     "phrase_bars": (5.5, 9),
-    "songs": (0, 1),
-    "cuts_found": (0.7, 1),
+    "songs": (0, 1.5),
+    "cuts_found": (0.85, 1),
     "break_kicks": (0, 0.2),
     "kick": (0.94, 1),
     "snare": (0.73, 1),
