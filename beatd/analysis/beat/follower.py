@@ -16,7 +16,7 @@ SAME_PHASE = 0.11  # of a beat
 # A grid earns credit for each second that the music keeps strictly to it.
 MAX_CREDIT_S = 20.0
 STEADY_CREDIT_S = 5.0
-SETTLED_FIT_BEATS = 3  # from one fit to the next, at full credit
+SETTLED_FIT_BEATS = 2  # from one fit to the next, at full credit
 CREDIT_SPENDING = 3.0  # a second, while the music is clearly off the grid
 # How long a disagreeing guess must last, if it is certain.
 PATIENCE_S = 0.05
