@@ -16,7 +16,7 @@ import numpy as np
 import soundfile
 
 from beatd import Beat, BeatTracker, Cue, Hit
-from bench.accuracy.corpus import SHARED
+from bench.accuracy.corpus import SHARED, audio_paths
 
 CUT_BEFORE_S, CUT_AFTER_S = 30.0, 8.0
 QUICK_CUTS = 25
@@ -38,11 +38,6 @@ FLOORS = {
 }
 
 Row = tuple[float, str, float]  # a line of a .cues file
-
-
-def recordings(folder: str) -> list[Path]:
-    paths = sorted((SHARED / "corpus" / folder).iterdir())
-    return [path for path in paths if path.suffix in (".opus", ".flac", ".wav", ".ogg")]
 
 
 def events_of(samples: np.ndarray, rate_hz: int) -> list[object]:
@@ -105,7 +100,7 @@ def score_speech() -> dict[str, float]:
     """Count the clips of speech that get a cue which only music should."""
     names = [
         {name for _, name, _ in rows_of(events_of(*soundfile.read(path, dtype="float32")))}
-        for path in recordings("speech")
+        for path in audio_paths("speech")
     ]
     musical = {"breakdown", "drop", "phrase", "song"}
     return {"clips": len(names), "with_music_cues": sum(bool(cues & musical) for cues in names)}
@@ -116,8 +111,8 @@ def print_figures(title: str, figures: dict[str, float]) -> None:
 
 
 def holds_floor() -> bool:
-    marked = [path for path in recordings("records") if path.with_suffix(".peaks").exists()]
-    figures = score(marked) | score(recordings("bands")) | score_cuts(marked[: QUICK_CUTS + 1])
+    marked = [path for path in audio_paths("records") if path.with_suffix(".peaks").exists()]
+    figures = score(marked) | score(audio_paths("bands")) | score_cuts(marked[: QUICK_CUTS + 1])
     verdicts = {name: low <= figures[name] <= high for name, (low, high) in FLOORS.items()}
     for name, holds in verdicts.items():
         print(f"{name} {figures[name]:.3f}, {'within' if holds else 'OUTSIDE'} {FLOORS[name]}")
@@ -133,10 +128,10 @@ def main() -> int:
         return 0 if args.floor else 1
     if args.floor:
         return 0 if holds_floor() else 1
-    records = recordings("records")
+    records = audio_paths("records")
     print_figures(f"{len(records)} records", score(records))
     print_figures("hard cuts between records", score_cuts(records))
-    print_figures("bands", score(recordings("bands")))
+    print_figures("bands", score(audio_paths("bands")))
     print_figures("speech", score_speech())
     return 0
 

@@ -12,7 +12,7 @@ import soundfile
 from bench.accuracy.trackers import Rows, Samples, Track
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
-AUDIO = (".flac", ".ogg", ".opus")
+AUDIO = (".flac", ".ogg", ".opus", ".wav")
 CUT_BEFORE_S, CUT_AFTER_S = 30.0, 20.0
 RIGHT_WITHIN_S = 0.07
 
@@ -33,6 +33,10 @@ class Recording:
     reference: Rows
 
 
+def audio_paths(folder: str) -> list[Path]:
+    return sorted(p for p in (SHARED / "corpus" / folder).iterdir() if p.suffix in AUDIO)
+
+
 @cache
 def _read(path: Path) -> Recording:
     reference = scorer().read(path.with_suffix(".beats"))
@@ -41,8 +45,7 @@ def _read(path: Path) -> Recording:
 
 def recordings(folder: str, every: int = 1) -> list[Recording]:
     """Return a folder's recordings, or one in `every`; speech has an empty reference."""
-    paths = sorted(p for p in (SHARED / "corpus" / folder).iterdir() if p.suffix in AUDIO)
-    return [_read(path) for path in paths[::every]]
+    return [_read(path) for path in audio_paths(folder)[::every]]
 
 
 def is_right_tempo(bpm: float, reference: Rows) -> bool:
