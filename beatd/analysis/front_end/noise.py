@@ -19,7 +19,6 @@ MAINS_DEVIATIONS = np.linspace(-0.006, 0.006, 25)
 TONE_OVER_MEDIAN = 20.0  # noise gets this far over its neighbours in one bin of a million
 NEIGHBOUR_BINS = 40
 MUSICAL_TONE_SHARE = 0.05
-STEADY_SPREAD = 1.5  # largest over smallest energy among the quarters of the recent sound
 WINDOWS, GROUP_BINS, GROUPS = 14, 32, 24  # cells of 93 ms by 340 Hz, up to 8 kHz
 CHANCE_VARIANCE = 1.94 / GROUP_BINS  # of a cell's log power in noise, under a Hann window
 MAX_UNREST = 1.8  # noise stays under 1.3, and the densest records over 2.8
@@ -85,13 +84,9 @@ def _unrest(steps: Floats) -> float:
 
 def is_idle(steps: Floats, rate_hz: float) -> bool:
     """Tell whether the sound, given as rows of samples, is that of an idle line."""
-    quarters = steps.reshape(4, -1)
-    energies = quarters.var(axis=1)
-    if energies.max() < INAUDIBLE_MEAN_SQUARE:
+    if steps.var() < INAUDIBLE_MEAN_SQUARE:
         return True
-    # Differencing takes out rumble, whose level wanders.
-    slopes = np.diff(quarters).var(axis=1)
-    if slopes.max() > STEADY_SPREAD * slopes.min() or _unrest(steps) > MAX_UNREST:
+    if _unrest(steps) > MAX_UNREST:
         return False
     power, bin_hz = _power_spectrum(steps.ravel(), rate_hz)
     tones = _tones(power, bin_hz)

@@ -64,10 +64,8 @@ class ChangeMeter:
     def hear_half(self, energies: Floats) -> None:
         """Take each zone's mean energy over half a beat."""
         floor = MASKED_SHARE * sum(energies.tolist()) + 1e-20
-        self._halves_db[1:], self._halves_db[0] = (
-            self._halves_db[:-1],
-            10 * np.log10(energies + floor),
-        )
+        self._halves_db[1:] = self._halves_db[:-1]
+        self._halves_db[0] = 10 * np.log10(energies + floor)
         self._heard += 1
 
     def change(self, beats_per_bar: int) -> float:

@@ -48,17 +48,3 @@ def test_a_stroke_makes_one_peak(onset):
     times_s, _ = history.peaks_since(2)
     assert len(times_s) > 10
     assert np.diff(times_s).min() > 0.4
-
-
-def test_the_comb_rates_half_tempo_alike_on_a_sound_that_has_just_begun():
-    gains = []
-    for bpm in range(120, 200, 8):
-        piece = Piece.steady(bpm, 10).drums()
-        half, whole = (abs(CANDIDATES_BPM / level - 1) < 0.04 for level in (bpm / 2, bpm))
-        heard = histories(piece.samples, piece.rate_hz, AnalysisSettings())
-        _, after_4_s, _, after_8_s, *_ = (
-            salience[half].max() / salience[whole].max()
-            for salience in map(TEMPO_METHODS["comb"]().salience, heard)
-        )
-        gains.append(after_8_s - after_4_s)
-    assert abs(np.mean(gains)) < 0.03

@@ -8,7 +8,6 @@ from beatd.analysis.pulse.tempo.candidates import PERIODS_HOPS, band_grouping, n
 
 GROUPS = 6
 TEETH = 5
-MEAN_APART = (TEETH + 1) / 3  # periods between two teeth
 TRANSFORM_HOPS = 1024
 HEARD_HOPS = 512  # 6 s; with the longest comb it still fits the transform
 
@@ -32,15 +31,4 @@ class CombBank:
         envelopes = band_grouping(rises.shape[1], GROUPS) @ rises.T
         envelopes -= envelopes.sum(axis=1, keepdims=True) / HEARD_HOPS
         power = np.square(abs(np.fft.rfft(envelopes, TRANSFORM_HOPS))).sum(axis=0)
-        passed = power @ self._gains
-        # A sound that has just begun fills a long comb less than a short one. Uncorrected,
-        # the slow tempi would gain for some seconds, and flip the level soon after the lock.
-        if silent_hops := int(rises.any(axis=1).argmax()):
-            passed = passed * _filling(HEARD_HOPS) / _filling(HEARD_HOPS - silent_hops)
-        return normalised(passed)
-
-
-def _filling(hops: int) -> Doubles:
-    """Return the share of a sound of this length for which each comb rings."""
-    shares: Doubles = np.maximum(1 - MEAN_APART * PERIODS_HOPS / hops, 0.4)
-    return shares
+        return normalised(power @ self._gains)
