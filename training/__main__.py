@@ -46,7 +46,7 @@ def train_beats(work: Path, seed: int) -> None:
         print("Labelling the recordings", flush=True)
         recordings.build(work / "pieces", labelled, build().eval())
     course = Course(build, BEAT_STEPS, seed, work / "beats.pt", BEAT_RATE)
-    course.run(BEAT_STEPS, Batcher, store.load(work / "pieces", labelled))
+    course.run(Batcher, store.load(work / "pieces", labelled))
     blend = _beat_model_of(DANCE_COMMIT, work)
     for old, new in zip(blend.parameters(), course.averaged.parameters(), strict=True):
         old.data.lerp_(new.data, 0.5)
@@ -63,7 +63,7 @@ def _train(
     seed: int,
 ) -> None:
     course = Course(build, steps, seed, work / f"{name}.pt")
-    course.run(steps, batcher, store.load(work / "pieces"))
+    course.run(batcher, store.load(work / "pieces"))
     course.averaged.export(weights)
 
 

@@ -88,13 +88,12 @@ class Course:
 
     def run(
         self,
-        until_step: int,
         batcher_of: Callable[[list[Piece], list[int]], Batcher],
         pieces: tuple[list[Piece], list[Piece]],
     ) -> None:
         """Train on the first list of pieces, and report on the second."""
         held_out = batcher_of(pieces[1], [self._seed]).batch(VALIDATION_EXAMPLES)
-        while self.step < until_step:
+        while self.step < self._steps:
             torch.manual_seed(self._seed + self.step)
             self._leg(batcher_of(pieces[0], [self._seed, self.step]))
             partial = self._checkpoint.with_suffix(".partial")
