@@ -26,11 +26,11 @@ class Confidence:
 
     def __init__(self, follower: GridFollower, certainty: float) -> None:
         self._follower, self._backing = follower, certainty
-        self._weigh()
 
-    def _weigh(self) -> None:
+    @property
+    def _log_odds(self) -> float:
         follower = self._follower
-        self._log_odds = (
+        return (
             BACKING_WEIGHT * self._backing
             + CREDIT_WEIGHT * follower.credit_s
             + ASTRAY_WEIGHT * max(0.0, ENOUGH_ON_BEAT - follower.on_beat_share)
@@ -50,7 +50,6 @@ class Confidence:
         """Take a round in which a beat is heard."""
         backing = guess.certainty * agree_at_any_level(self._follower.grid, guess.grid)
         self._backing += (backing - self._backing) * ROUND_S / MEMORY_S
-        self._weigh()
 
     def doubt(self) -> None:
         """Take a move of the grid. Strokes with no beat in them draw it this way and that."""

@@ -42,7 +42,7 @@ class GridFollower:
         self.number = 0  # of the grid's beat zero
         self.bpm = self._smooth_bpm = 60 / grid.period_s
         self.credit_s = self._usual_activity = 0.0
-        self._usual_share = 0.5
+        self._usual_share, self.keeps_time = 0.5, True
         self._note_on_beat_share()
 
     def _note_on_beat_share(self) -> None:
@@ -75,7 +75,7 @@ class GridFollower:
         rough = guess.grid.near(grid.beat_s) if is_guided and not is_steady else grid
         fitted, long_fits = fit(rough, grid, self._history)
         share = self.share_on(fitted)
-        keeps_time = share > self.needed_share
+        self.keeps_time = keeps_time = share > self.needed_share
         if long_fits and keeps_time:
             self.credit_s = min(MAX_CREDIT_S, self.credit_s + grid.period_s * is_guided)
             self._usual_share += 0.1 * (share - self._usual_share)

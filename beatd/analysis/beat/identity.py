@@ -73,14 +73,14 @@ class Identity:
         )
         return bool(np.dot(differences, NOVELTY_WEIGHTS) + NOVELTY_BIAS > NEEDED_NOVELTY[is_likely])
 
-    def is_another(self, grid: Grid, is_exact: bool) -> bool:
+    def is_another(self, grid: Grid, is_exact: bool, is_adrift: bool = False) -> bool:
         """Take the song's grid after each round, and tell whether the piece is another by now.
 
         A grid that is not exact drifts anyway, so only a jump of its tempo is a break.
+        One that `is_adrift` has been left by the strokes, which is a break too.
         """
         self._grids.append((grid, is_exact))
         then, was_exact = self._grids[0]
         slip_s = abs(then.near(grid.beat_s).beat_s - grid.beat_s)
-        if octave_ratio(then, grid) and not (was_exact and slip_s > SLIP_S):
-            return False
-        return self.sounds_new(is_likely=not is_kin(then, grid))
+        is_broken = is_adrift or not octave_ratio(then, grid) or (was_exact and slip_s > SLIP_S)
+        return is_broken and self.sounds_new(is_likely=not is_kin(then, grid))

@@ -61,11 +61,6 @@ class Rivalry:
         """Be quick to take a guess at the same tempo, since the music seems to have jumped."""
         self._slipped_s = now_s
 
-    def _is_fitting(self, now_s: float) -> bool:
-        """Tell whether the latest strokes lie on the song's sixteenths."""
-        peaks = self._history.peaks_since(now_s - FITTING_OVER_S)
-        return on_grid_share(self._follower.grid, peaks) > FITTING
-
     def is_won_by(self, guess: Guess, now_s: float) -> bool:
         """Take the guess of a round in which a beat is heard."""
         last, self._last_guess = self._last_guess, guess.grid
@@ -80,30 +75,39 @@ class Rivalry:
         return False
 
     def _patience_s(self, guess: Guess, now_s: float) -> float:
-        follower, grid = self._follower, self._follower.grid
-        is_same_tempo = same_tempo(grid, guess.grid)
-        if follower.fixed_period_s and not is_same_tempo:
+        is_same_tempo = same_tempo(self._follower.grid, guess.grid)
+        if self._follower.fixed_period_s and not is_same_tempo:
             return math.inf
         if self.pin is Pin.TEMPO_AND_PHASE or (self.pin is Pin.TEMPO and not is_same_tempo):
-            if self._identity.sounds_new():
-                return PATIENCE_CHANGED_S
-            rival = fit(guess.grid, None, self._history).grid
-            is_overruled = is_across(grid, rival) and is_kin(grid, rival)  # the reason for the taps
-            return math.inf if is_overruled or self._is_fitting(now_s) else PATIENCE_DISPUTED_S
+            return self._pinned_patience_s(guess.grid, now_s)
         if is_same_tempo and now_s < self._slipped_s + SLIP_S:
             return PATIENCE_CHANGED_S
-        long_s = PATIENCE_S + PATIENCE_PER_SUPPORT * self._support_s / _weight(guess)
-        if not follower.is_steady:  # even a loose band seldom turns the beat round
-            if agree(Grid(grid.time_s(0.5), grid.period_s), guess.grid):
-                return long_s
-            if not is_across(grid, guess.grid):
-                return PATIENCE_S
+        return self._earned_patience_s(guess, now_s)
+
+    def _pinned_patience_s(self, rough: Grid, now_s: float) -> float:
+        """The operator's grid stands while the music fits it."""
+        if self._identity.sounds_new():
+            return PATIENCE_CHANGED_S
+        grid, rival = self._follower.grid, fit(rough, None, self._history).grid
+        is_overruled = is_across(grid, rival) and is_kin(grid, rival)  # the reason for the taps
+        strokes = self._history.peaks_since(now_s - FITTING_OVER_S)
+        is_fitting = on_grid_share(grid, strokes) > FITTING
+        return math.inf if is_overruled or is_fitting else PATIENCE_DISPUTED_S
+
+    def _earned_patience_s(self, guess: Guess, now_s: float) -> float:
+        """A grid stands for as long as it has been backed, unless the strokes or sound differ."""
+        follower, grid, weight = self._follower, self._follower.grid, _weight(guess)
+        long_s = PATIENCE_S + PATIENCE_PER_SUPPORT * self._support_s / weight
+        if agree(Grid(grid.time_s(0.5), grid.period_s), guess.grid):
+            return long_s  # even a loose band seldom turns the beat round
+        if not follower.is_steady and not is_across(grid, guess.grid):
+            return PATIENCE_S
         rival = fit(guess.grid, None, self._history).grid
         # A pulse that slides fits neither grid, and accents or a looped slice fit both.
         to_beat = max(follower.share_on(grid.near(now_s)) + CLEARLY_BETTER, follower.needed_share)
         is_better = follower.share_on(rival) > to_beat
         if self._identity.sounds_new(is_likely=is_better):
-            return PATIENCE_S / _weight(guess) if is_better else min(long_s, PATIENCE_DISPUTED_S)
-        if is_better and (is_same_tempo or not is_kin(grid, rival)):
-            return min(long_s, PATIENCE_CHANGED_S / _weight(guess))
+            return PATIENCE_S / weight if is_better else min(long_s, PATIENCE_DISPUTED_S)
+        if is_better and (same_tempo(grid, guess.grid) or not is_kin(grid, rival)):
+            return min(long_s, PATIENCE_CHANGED_S / weight)
         return long_s

@@ -95,14 +95,21 @@ class Song:
             follower.follow(guess, self.is_pinned)
             self.is_proven |= follower.is_steady
             self._count_beat(guess, now_s)
+            if follower.is_steady and not follower.keeps_time and agree(self.grid, guess.grid):
+                self._listen_afresh(now_s)
         self.count.bars.hear_notes(notes)
         return has_beat_passed
 
     def lose_pulse(self, now_s: float) -> None:
-        """Where there are strokes and no pulse, listen afresh: the network takes cuts for loops."""
+        """Take a round of music with no pulse."""
         peaks = self._guesser.history.peaks_since(now_s - FITTING_OVER_S)
         is_lost = now_s > self.heard_s + FITTING_OVER_S or on_grid_share(self.grid, peaks) < FITTING
-        if is_lost and len(peaks[0]) > 2 and now_s > self._relistened_s + WEIGHING_S:
+        if is_lost and len(peaks[0]) > 2:
+            self._listen_afresh(now_s)
+
+    def _listen_afresh(self, now_s: float) -> None:
+        """The strokes have left the grid. The network counts on through that, and so past a cut."""
+        if now_s > self._relistened_s + WEIGHING_S:
             self._relistened_s = now_s
             self._guesser.forget_phase()
 
@@ -151,10 +158,10 @@ class Song:
     def has_become_another(self) -> bool:
         """Ask once a round. A correction must not outlive its song, so then any slip counts."""
         is_corrected = self.corrected_s > -math.inf
-        if is_corrected and self.follower.on_beat_share < ADRIFT and self.identity.sounds_new():
-            return True
         is_exact = self.follower.is_steady or is_corrected
-        return self.identity.is_another(self.grid, is_exact) or self.moved_s > self.rested_s
+        is_adrift = is_corrected and self.follower.on_beat_share < ADRIFT
+        is_another = self.identity.is_another(self.grid, is_exact, is_adrift)
+        return is_another or self.moved_s > self.rested_s
 
     def turn_out_new(self, now_s: float) -> None:
         """Find that the music has become another piece, which owes nothing to the last."""

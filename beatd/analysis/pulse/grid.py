@@ -71,16 +71,14 @@ def agree_at_any_level(grid: Grid, other: Grid) -> bool:
     )
 
 
-def is_kin(grid: Grid, other: Grid) -> bool:
+def is_kin(grid: Grid, other: Grid, within: float = KIN_WITHIN) -> bool:
     """Tell whether one piece of music can have both tempi, as a cross-rhythm or a loop has."""
-    return any(abs(other.period_s / grid.period_s / ratio - 1) < KIN_WITHIN for ratio in KIN_RATIOS)
+    return any(abs(other.period_s / grid.period_s / ratio - 1) < within for ratio in KIN_RATIOS)
 
 
 def is_across(grid: Grid, other: Grid) -> bool:
     """Tell whether one tempo has about three beats to the other's two or four."""
-    return not octave_ratio(grid, other) and any(
-        same_tempo(Grid(0, grid.period_s * ratio), other) for ratio in KIN_RATIOS
-    )
+    return not octave_ratio(grid, other) and is_kin(grid, other, SAME_TEMPO)
 
 
 class Fit(NamedTuple):

@@ -11,16 +11,16 @@ from beatd.analysis.pulse.tempo.candidates import CANDIDATES_BPM
 RANGE_SLACK = 1.004  # a tempo on the range's edge is inside it
 KEPT_SLACK = 1.03  # and one that was inside stays so a little further
 # A level's standing, in log-likelihood.
-FOLDED_PENALTY = 3.0
+FOLDED_PENALTY = 6.0
 UNREACHABLE_PENALTY = 30.0
 UNEVEN_PENALTY = 3.0  # times the salience by which a level falls short of its double
 LOYALTY = 8.0  # for the level being sent
 LOYALTY_GROWTH_S = 32.0
 RIVALRY = 10.0  # how hard a level is pushed down when another octave stands better
+# The tempo preferred, and the penalty an octave from it: with the network, and without.
+USUAL_TEMPI = ((130.0, 0.5), (118.0, 2.5))
 
 _OCTAVES = np.log2(CANDIDATES_BPM)
-_UNUSUAL = 0.5 * (_OCTAVES - math.log2(130)) ** 2  # the network leans to slow tempi
-_UNUSUAL_ALONE = 2.5 * (_OCTAVES - math.log2(118)) ** 2  # without it
 _FASTER, _SLOWER = (abs(_OCTAVES[:, None] + apart - _OCTAVES).argmin(axis=1) for apart in (1, -1))
 # The octave that competes with each candidate; those in the middle have none, and meet themselves.
 _RIVAL = np.select(
@@ -56,11 +56,10 @@ def level_evidence(
     `chances` are the network's, if it runs, and `salience` is the tempo method's; `held_bpm` has
     been followed for `held_s`. Return each candidate's log-likelihood a second.
     """
-    evidence = standing = _range_preference(*bpm_range)
-    if chances is None:
-        evidence = evidence - _UNUSUAL_ALONE
-    else:
-        evidence = evidence - _UNUSUAL
+    usual_bpm, penalty = USUAL_TEMPI[chances is None]
+    standing = _range_preference(*bpm_range)
+    evidence = standing - penalty * (_OCTAVES - math.log2(usual_bpm)) ** 2
+    if chances is not None:
         # Music in twos repeats about as well at half its tempo. A waltz does not.
         shortfall = np.minimum(salience - salience[_FASTER], 0) * (_RIVAL == _FASTER)
         standing = evidence + np.log(chances + 0.01) + UNEVEN_PENALTY * shortfall
