@@ -71,6 +71,13 @@ def announcement(song, beat, length, rate_hz):
     return signal.resample_poly(talk, rate_hz, music.RATE_HZ)[:length]
 
 
+def spinback(song, beat, length, rate_hz):
+    """The record is flung backwards through its next bars, and slows to a stop."""
+    speeds = np.linspace(2, 0, length) ** 2
+    frames = speeds.sum() - np.cumsum(speeds)
+    return np.interp(frames, np.arange(len(song)), song) * np.minimum(1, 4 * speeds)
+
+
 BREAKS = {  # and their lengths in beats
     "a silent bar": (silence, 4),
     "two silent bars": (silence, 8),
@@ -81,6 +88,7 @@ BREAKS = {  # and their lengths in beats
     "an echo of three quarters of a beat": (echo_out, 16),
     "four bars of cheering": (cheering, 16),
     "an announcement that ends on beat three": (announcement, 22),
+    "two bars of a spinback": (spinback, 8),
 }
 
 
