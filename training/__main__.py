@@ -27,8 +27,8 @@ from training.returns import ReturnBatcher
 from training.scenes import SceneBatcher
 from training.sections import DropBatcher
 
-# The beat network goes on from that of one commit, and is then averaged with that of another,
-# which has heard few ballads: alone it halves fast dance music.
+# The beat network goes on from that of one commit. The result halves fast dance music, so it is
+# averaged with that of another, which has heard few ballads.
 FIRST_COMMIT, DANCE_COMMIT = "f76ff4e", "af3894f"
 BEAT_STEPS, BEAT_RATE = 6_500, 8e-4
 RENDERING_WORKERS = 2

@@ -17,7 +17,6 @@ FIRST_PLAYING_LEVEL = 10 ** (-25 / 10)
 PLAYING_LEVEL_FALL = 10 ** (-0.1 * ROUND_S / 10)  # 0.1 dB a second: far slower than a fade-out
 FAINT_SHARE = 10 ** (-32 / 10)  # of the playing level; the network is taught the same line
 LOUD_SHARE = 10 ** (-20 / 10)
-SUSPECT_IDLE = 0.2
 PLAIN = 0.99  # a chance that leaves no doubt
 FIRST_JUDGEMENT_S = 1.2  # until then the network has heard too little, and the rule judges
 
@@ -63,7 +62,7 @@ class Judge:
             levels = level_features(self._peak / level, min(powers) / level)
             music, self.talk, self.idle = self._network.process(subbands.features, harmony, levels)
             self._is_sure_of_music = music > PLAIN
-            if is_loud and self.idle > SUSPECT_IDLE:  # as loud as the music: the rule decides
+            if is_loud or self._rule.is_idle(now_s):  # only the network knows faint ticks
                 self.idle = float(self._rule.is_idle(now_s))
                 self.talk *= 1 - self.idle
         if is_overruled or not self._network or now_s < FIRST_JUDGEMENT_S:
