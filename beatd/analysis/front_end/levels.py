@@ -27,16 +27,15 @@ class RoundLevels:
         self._ones = np.ones(bands, np.float32)
         self._powers = np.zeros(2 * bands, np.float32)
         self._peaks, self.means = self._powers.reshape(2, bands)
-        self._decibels = np.zeros(2 * bands, np.float32)
-        self.peaks_db, self._means_db = self._decibels.reshape(2, bands)
+        self.decibels = np.zeros(2 * bands, np.float32)  # the peaks, then the means
 
     def hear(self, energies: Floats) -> None:
         """Take a round's energies, hops by bands."""
         np.maximum.reduce(energies, out=self._peaks)
         _HOP_AVERAGER.dot(energies, self.means)
         floor = FLOOR_SHARE * float(self._peaks.dot(self._ones)) + FLOOR_ENERGY
-        np.multiply(np.log10(self._powers + floor), 10, self._decibels)
+        np.multiply(np.log10(self._powers + floor), 10, self.decibels)
 
     @property
     def crests_db(self) -> Floats:
-        return self.peaks_db - self._means_db
+        return self.decibels[: len(self.means)] - self.decibels[len(self.means) :]

@@ -70,7 +70,7 @@ class CueFinder:
             self._breakdowns = BreakdownFinder()
             self._drops.forget()
         self._rest_s, self._song_s = 0.0, self._song_s + ROUND_S
-        self._energy.hear_round(levels.peaks_db)
+        self._energy.hear_round(levels.decibels)
         bass, *rest = levels.means.dot(self._to_ranges).tolist()
         self._breakdowns.hear_round(bass, sum(rest), may_break_down)
         return self._breakdown_cues(now_s)

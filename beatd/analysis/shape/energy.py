@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
+from beatd.analysis.front_end.hits import band_averager
 from beatd.analysis.front_end.spectrum import ROUND_S, Floats
 
+PUNCH_HZ = (135.0, 2000.0)  # where the peaks' height over the mean counts too
 SMOOTHING_S = 1.5
 LOUDNESS_EXPONENT = 0.3  # smoothed on this scale, the level is soon back after a gap
 TOP_MEMORY_S = 200.0
@@ -31,12 +33,13 @@ class EnergyMeter:
         self._heard_s = 0.0
 
     def set_bands(self, bands: int) -> None:
-        self._averager = np.full(bands, 1 / bands, np.float32)
+        punch = band_averager(bands, PUNCH_HZ)
+        self._weights = np.r_[1 / bands + punch, -punch].astype(np.float32)
         self._offset_db = 10 * math.log10(bands / REFERENCE_BANDS)
 
-    def hear_round(self, peaks_db: Floats) -> None:
-        """Take each band's peak in a round of music."""
-        level_db = float(peaks_db.dot(self._averager)) + self._offset_db
+    def hear_round(self, peaks_and_means_db: Floats) -> None:
+        """Take each band's peak in a round of music, followed by each band's mean."""
+        level_db = float(peaks_and_means_db.dot(self._weights)) + self._offset_db
         self._heard_s += ROUND_S
         loudness = 10 ** (LOUDNESS_EXPONENT * level_db / 10)
         self._loudness += (loudness - self._loudness) * ROUND_S / SMOOTHING_S
