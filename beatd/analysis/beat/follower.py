@@ -11,6 +11,7 @@ MAX_CREDIT_S = 20.0
 STEADY_CREDIT_S = 5.0
 CREDIT_SPENDING = (0.7, 3.0)  # a second off the grid: for a pulse that slides, and a steady one
 STEADY_SHARE, STEADY_OVER_S = 0.75, 2.0
+FITTING_SHARE, FITTING_OVER_S = 0.5, 1.5
 PEAK_HEARD_S = 0.07  # after its beat
 # By the number of long fits passed: the share of the way that the BPM goes, and its dead band.
 BPM_FOLLOWING = ((0.25, 0.6), (0.4, 0.06), (0.6, 0.02))
@@ -53,6 +54,10 @@ class GridFollower:
         """Return the share of the latest strokes on a grid's sixteenths, or on its triplets."""
         peaks = self._history.peaks_since(grid.beat_s - STEADY_OVER_S)
         return max(on_grid_share(grid, peaks, parts) for parts in (3, 4))
+
+    def fits_latest_strokes(self, now_s: float) -> bool:
+        peaks = self._history.peaks_since(now_s - FITTING_OVER_S)
+        return on_grid_share(self.grid, peaks) > FITTING_SHARE
 
     def count_on(self, now_s: float) -> bool:
         """Number the grid from its latest beat, and return whether that is a new one."""

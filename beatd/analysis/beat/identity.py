@@ -73,7 +73,7 @@ class Identity:
         )
         return bool(np.dot(differences, NOVELTY_WEIGHTS) + NOVELTY_BIAS > NEEDED_NOVELTY[is_likely])
 
-    def is_another(self, grid: Grid, is_exact: bool, is_adrift: bool = False) -> bool:
+    def is_another(self, grid: Grid, is_exact: bool, is_adrift: bool) -> bool:
         """Take the song's grid after each round, and tell whether the piece is another by now.
 
         A grid that is not exact drifts anyway, so only a jump of its tempo is a break.

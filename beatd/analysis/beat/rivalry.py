@@ -10,7 +10,7 @@ from enum import Enum, auto
 from beatd.analysis.beat.follower import GridFollower
 from beatd.analysis.beat.identity import Identity
 from beatd.analysis.front_end.spectrum import ROUND_S
-from beatd.analysis.pulse.grid import Grid, agree, fit, is_across, is_kin, on_grid_share, same_tempo
+from beatd.analysis.pulse.grid import Grid, agree, fit, is_across, is_kin, same_tempo
 from beatd.analysis.pulse.guesser import Guess
 from beatd.analysis.pulse.history import OnsetHistory
 
@@ -22,9 +22,7 @@ PATIENCE_CHANGED_S = 0.35  # where the song itself has changed its tempo, or jum
 MAX_SUPPORT_S = 20.0  # of certain guesses that have agreed with the grid
 SLIP_S = 4.0  # after a sign of a slip, in which the guesser may confirm it
 RECOVERY_S = 2.0  # that the guesser needs to find the beat again after lost audio
-FITTING = 0.5  # share of the latest peaks that lie on a grid
-FITTING_OVER_S = 1.5
-CLEARLY_BETTER = 0.25  # in that share
+CLEARLY_BETTER = 0.25  # in the share of the latest strokes that lie on a grid
 
 
 class Pin(Enum):
@@ -88,11 +86,11 @@ class Rivalry:
         """The operator's grid stands while the music fits it."""
         if self._identity.sounds_new():
             return PATIENCE_CHANGED_S
+        if self._follower.fits_latest_strokes(now_s):
+            return math.inf
         grid, rival = self._follower.grid, fit(rough, None, self._history).grid
         is_overruled = is_across(grid, rival) and is_kin(grid, rival)  # the reason for the taps
-        strokes = self._history.peaks_since(now_s - FITTING_OVER_S)
-        is_fitting = on_grid_share(grid, strokes) > FITTING
-        return math.inf if is_overruled or is_fitting else PATIENCE_DISPUTED_S
+        return math.inf if is_overruled else PATIENCE_DISPUTED_S
 
     def _earned_patience_s(self, guess: Guess, now_s: float) -> float:
         """A grid stands for as long as it has been backed, unless the strokes or sound differ."""

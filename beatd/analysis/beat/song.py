@@ -7,9 +7,9 @@ import math
 
 from beatd.analysis.beat.confidence import Confidence
 from beatd.analysis.beat.count import Count
-from beatd.analysis.beat.follower import PEAK_HEARD_S, GridFollower
+from beatd.analysis.beat.follower import FITTING_OVER_S, PEAK_HEARD_S, GridFollower
 from beatd.analysis.beat.identity import WEIGHING_S, Identity
-from beatd.analysis.beat.rivalry import FITTING, FITTING_OVER_S, Pin, Rivalry
+from beatd.analysis.beat.rivalry import Pin, Rivalry
 from beatd.analysis.front_end.spectrum import HOP_S, Floats
 from beatd.analysis.pulse.grid import (
     ON_TIME_S,
@@ -102,9 +102,9 @@ class Song:
 
     def lose_pulse(self, now_s: float) -> None:
         """Take a round of music with no pulse."""
-        peaks = self._guesser.history.peaks_since(now_s - FITTING_OVER_S)
-        is_lost = now_s > self.heard_s + FITTING_OVER_S or on_grid_share(self.grid, peaks) < FITTING
-        if is_lost and len(peaks[0]) > 2:
+        from_s = now_s - FITTING_OVER_S
+        is_lost = self.heard_s < from_s or not self.follower.fits_latest_strokes(now_s)
+        if is_lost and len(self._guesser.history.peaks_since(from_s)[0]) > 2:
             self._listen_afresh(now_s)
 
     def _listen_afresh(self, now_s: float) -> None:

@@ -41,7 +41,8 @@ def test_a_new_sound_is_another_song_only_with_a_break_of_the_beat_that_nobody_m
     def is_another(notes, bpm):
         grid = Grid(0.0, 60 / bpm)
         return any(
-            identity.hear(np.roll(notes, n % 2), 3 * notes[:8]) or identity.is_another(grid, True)
+            identity.hear(np.roll(notes, n % 2), 3 * notes[:8])
+            or identity.is_another(grid, is_exact=True, is_adrift=False)
             for n in range(150)
         )
 
