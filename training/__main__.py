@@ -27,27 +27,25 @@ from training.returns import ReturnBatcher
 from training.scenes import SceneBatcher
 from training.sections import DropBatcher
 
-# The beat network goes on from that of one commit. The result halves fast dance music, so it is
-# averaged with that of another, which has heard few ballads.
-FIRST_COMMIT, DANCE_COMMIT = "f76ff4e", "af3894f"
-BEAT_STEPS, BEAT_RATE = 6_500, 8e-4
+FIRST_COMMIT = "5223d2d"  # whose beat network the training goes on from
+BEAT_STEPS, BEAT_RATE = 8_000, 1.2e-3
 RENDERING_WORKERS = 2
 
 
-def _beat_model_of(commit: str, work: Path) -> BeatModel:
-    weights = subprocess.check_output(["git", "show", f"{commit}:beatd/analysis/pulse/weights.npz"])
-    (path := work / f"{commit}.npz").write_bytes(weights)
+def _first_beat_model(work: Path) -> BeatModel:
+    stored = f"{FIRST_COMMIT}:beatd/analysis/pulse/weights.npz"
+    (path := work / "first.npz").write_bytes(subprocess.check_output(["git", "show", stored]))
     return BeatModel.exported_to(path)
 
 
 def train_beats(work: Path, seed: int) -> None:
-    build, labelled = partial(_beat_model_of, FIRST_COMMIT, work), work / "labelled"
+    build, labelled = partial(_first_beat_model, work), work / "labelled"
     if not labelled.exists():
         print("Labelling the recordings", flush=True)
         recordings.build(work / "pieces", labelled, build().eval())
     course = Course(build, BEAT_STEPS, seed, work / "beats.pt", BEAT_RATE)
     course.run(Batcher, store.load(work / "pieces", labelled))
-    blend = _beat_model_of(DANCE_COMMIT, work)
+    blend = build()  # halfway back to its start, a network does better on real music
     for old, new in zip(blend.parameters(), course.averaged.parameters(), strict=True):
         old.data.lerp_(new.data, 0.5)
     blend.export(network.WEIGHTS)
@@ -71,7 +69,7 @@ _RETURN_MODEL = partial(PerceptronModel, returns.FEATURES, 96, 32)
 _DROP_MODEL = partial(PerceptronModel, drops.FEATURES, 64, 32)
 NETWORKS = {
     "beats": train_beats,
-    "scenes": partial(_train, "scenes", SceneModel, SceneBatcher, 5_000, scene_network.WEIGHTS),
+    "scenes": partial(_train, "scenes", SceneModel, SceneBatcher, 20_000, scene_network.WEIGHTS),
     "drops": partial(_train, "drops", _DROP_MODEL, DropBatcher, 3_000, drops.WEIGHTS),
     "returns": partial(_train, "returns", _RETURN_MODEL, ReturnBatcher, 1_500, returns.WEIGHTS),
 }

@@ -7,10 +7,11 @@ import numpy as np
 from beatd.analysis.front_end.spectrum import FRAMES_PER_ROUND, HOP_S, HOPS_PER_FRAME
 from beatd.analysis.pulse.network import BAR_PLACES, BEAT_DELAY_S, PHASE_CLASSES, TEMPI_BPM
 from training.breaks import detour
+from training.effects import HOPS, ROUNDS
 from training.features import Ear, Sound
 from training.material.score import Samples, Times
 from training.material.store import Piece
-from training.mixing import HOPS, ROUNDS, Mixer
+from training.mixing import Mixer
 
 FRAMES = ROUNDS * FRAMES_PER_ROUND
 CUT_SHARE = 0.5
@@ -18,17 +19,18 @@ FROM_THE_TOP_SHARE = 0.4  # of the others: the piece begins on a downbeat, not i
 EDIT_SHARE = 0.1
 EDITS_BEATS = (0.5, 0.5, 1, 1.5, 2, 2, 2, -1, -2)  # cut out, or played twice
 BREAKDOWN_SHARE = 0.08
-NO_MUSIC_SHARE = 0.09
+NO_MUSIC_SHARE = 0.2
 CLEAN_SHARE = 0.12  # straight from the instruments, with no room and no mastering
 DETOUR_SHARE = 0.03
 STUMBLING_SHARE = 0.03
 # Few recordings are slow or very fast, and the network would learn that real sound never is.
-# So some are taken from one span of BPM to another.
-RETIMINGS = ((0.4, (80, 122), (60, 82)), (0.35, (128, 165), (162, 204)))
+# So some are taken from one span of BPM to another. With more slow ones it halves dance music.
+RETIMINGS = ((0.15, (80, 110), (60, 80)), (0.4, (128, 165), (162, 204)))
 DRIFTS = (0, 0, 0, 0, 0.01, 0.02, 0.05)  # of the tempo, beyond the piece's own
 KIND_WEIGHTS = {
-    "arranged": 1, "hard": 2.8, "band": 1, "drummer": 1.2, "pop": 0.55, "folk": 0.4, "groove": 1.3,
-    "game": 1.7, "module": 1.7, "recording": 2.4, "pulse": 1, "click": 1, "beatless": 0.6,
+    "arranged": 1.4, "hard": 3.5, "band": 1, "drummer": 1.2, "pop": 0.55, "folk": 0.4,
+    "groove": 1.3, "game": 1.7, "module": 1.7, "recording": 2.6, "pulse": 1, "click": 1,
+    "contrary": 4, "beatless": 0.6,
 }  # fmt: skip
 
 
@@ -95,10 +97,9 @@ class Batcher:
         if piece.kind not in ("click", "beatless"):
             sound = mixer.talked_over(self._interrupted(sound, labels))
         if rng.random() > (0.7 if piece.kind == "click" else CLEAN_SHARE):
-            sound = mixer.mastered(sound)
-            sound = mixer.roughened(sound, 0.6 if len(piece.amplitudes) == 1 else 1)
+            sound = mixer.roughened(mixer.mastered(sound), 0.6 if len(piece.amplitudes) == 1 else 1)
         if rng.random() < NO_MUSIC_SHARE:
-            rounds = self._span()
+            rounds = self._span() if rng.random() < 0.35 else slice(0, ROUNDS)
             sound.replace(rounds, self._no_music())
             labels.clear(_frames(rounds))
         sound.bands[:lead_in] = 0
@@ -111,7 +112,7 @@ class Batcher:
 
     def _speed(self, piece: Piece) -> float:
         if piece.kind in ("recording", "module"):
-            bpm = 60 / np.median(np.diff(piece.beats_s))
+            bpm = piece.bpm
             for share, (slowest, fastest), to_bpm in RETIMINGS:
                 if slowest < bpm < fastest and self._rng.random() < share:
                     return float(np.clip(self._rng.uniform(*to_bpm) / bpm, 0.6, 1.35))
@@ -161,11 +162,13 @@ class Batcher:
     def _no_music(self) -> Sound:
         rng, mixer, draw = self._rng, self._mixer, self._rng.random()
         line = mixer.idle_line().scaled(10 ** rng.uniform(-6, -1.5) * (rng.random() < 0.8))
-        if draw < 0.2:
+        if draw < 0.1:
             return line
         sound = (
-            mixer.voice() if draw < 0.5 else mixer.room() if draw < 0.9 else mixer.some("applause")
+            mixer.voice() if draw < 0.4 else mixer.room() if draw < 0.94 else mixer.some("applause")
         )
+        if rng.random() < 0.6:  # or the studio's effects would pass for a sign of music
+            sound = mixer.roughened(mixer.mastered(sound), rng.uniform(0, 0.8))
         return line.plus(sound, 10 ** rng.uniform(-1, 0.2))
 
 

@@ -1,27 +1,19 @@
-"""Makes a new sound of a stored piece each time: remixed, in a room, mastered, talked over."""
+"""Makes a new sound of the stored pieces each time: a band, a voice, a room or a riser."""
 
 from collections import defaultdict
 
 import numpy as np
-from scipy import ndimage, signal
 
 from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_ROUND
-from beatd.analysis.pulse.layers import BANDS
+from training.effects import BAND, HOPS, Effects, lagging
 from training.features import Sound
-from training.material.score import RATE_HZ, Samples, Times
-from training.material.store import HOPS_PER_CHORD, Piece, spectra_of
+from training.material.score import Times
+from training.material.store import HOPS_PER_CHORD, Piece
 
-ROUNDS = 88  # about 16 s
-HOPS = ROUNDS * HOPS_PER_ROUND
 THIN_BACKING_SHARE = 0.1  # a voice far in front of a few instruments
-_BAND = np.arange(BANDS, dtype=np.float32)
+FAST_BPM, SLOW_SONG_SHARE = 146, 0.4  # long notes over a fast beat do not halve it
 # Of every finite, positive float16, by its bits: several times faster than converting.
 _SQUARES = np.square(np.arange(0x7C00, dtype="u2").view(np.float16), dtype=np.float32)
-
-
-def _lagging(values: Samples, share: float) -> Samples:
-    """Follow `values` along time, by `share` of the way at each step."""
-    return signal.lfilter(np.float32([share]), np.float32([1, share - 1]), values, axis=0)
 
 
 def stem_of(piece: Piece, stem: int, hops: Times) -> Sound:
@@ -35,36 +27,18 @@ def stem_of(piece: Piece, stem: int, hops: Times) -> Sound:
     )
 
 
-class Mixer:
+def _is_in_four(piece: Piece) -> bool:
+    return piece.beats_per_bar == 4 and 1 in piece.places
+
+
+class Mixer(Effects):
     """Every sound that it returns is `HOPS` long, and at a mean power of about one."""
 
     def __init__(self, pieces: list[Piece], rng: np.random.Generator) -> None:
-        self._rng = rng
+        super().__init__(rng)
         self._by_kind = defaultdict(list)
         for piece in pieces:
             self._by_kind[piece.kind].append(piece)
-        # How noise fluctuates in each band: widely where a band has few bins.
-        white = rng.standard_normal(round((8 * HOPS + 32) * HOP_S * RATE_HZ), np.float32)
-        bands, semitones = spectra_of(white)
-        rounds = semitones[:: HOPS_PER_ROUND // HOPS_PER_CHORD]
-        self._grain, self._fine_grain = (p[2:] / p[2:].mean(axis=0) for p in (bands[2:], rounds))
-        flutter = ndimage.gaussian_filter(rng.normal(size=(8 * HOPS, BANDS)), (2.5, 1.2))
-        self._flutter = np.float32(flutter / flutter.std())
-
-    def _decibels(self, low: float, high: float) -> np.float32:
-        return np.float32(10 ** (self._rng.uniform(low, high) / 10))
-
-    def _tone_control(self, spread_db: float) -> Samples:
-        knots_db = self._rng.normal(0, spread_db, 6)
-        return np.float32(10 ** (np.interp(_BAND, np.linspace(0, BANDS - 1, 6), knots_db) / 10))
-
-    def _noise(self) -> Sound:
-        hop, row = self._rng.integers(7 * HOPS), self._rng.integers(7 * ROUNDS - 2)
-        return Sound(self._grain[hop : hop + HOPS], self._fine_grain[row : row + ROUNDS])
-
-    def _shifted(self, energies: Samples, most: int) -> Samples:
-        shift = self._rng.integers(-most, most + 1)
-        return energies.take(np.arange(energies.shape[1]) + shift, axis=1, mode="clip")
 
     def any_piece(self, *kinds: str) -> Piece:
         pieces = self._by_kind[self._rng.choice(kinds)]
@@ -85,7 +59,8 @@ class Mixer:
 
     def voice(self) -> Sound:
         bands, semitones = self.some("talk")
-        return Sound(self._shifted(bands, 1) * self._tone_control(4), semitones).at_unit_level()
+        voice = Sound(self._shifted(bands, 1) * self._tone_control(4), semitones).at_unit_level()
+        return self._with_rumble(voice, 0.25, -20, 2)
 
     def crowd(self) -> Sound:
         """Return several people talking at once."""
@@ -100,9 +75,14 @@ class Mixer:
         sound = self.some("room").scaled(self._decibels(-12, 0))
         for _ in range(rng.integers(3)):
             sound = sound.plus(self.some("room"), self._decibels(-15, 0))
-        if rng.random() < 0.55:
-            murmur = self.reverberated(self.crowd(), self._decibels(-3, 15)).at_unit_level()
-            sound = sound.plus(murmur, self._decibels(-12, 10))
+        if rng.random() < 0.7:
+            people = self.crowd() if rng.random() < 0.75 else self.voice()
+            for _ in range(rng.integers(1, 3)):  # twice, as in a church
+                people = self.reverberated(people, self._decibels(-3, 15)).at_unit_level()
+            sound = sound.plus(people, self._decibels(-10, 14))
+        if rng.random() < 0.2:
+            sound = self.without_bass(sound)
+        sound = self._with_rumble(sound.at_unit_level(), 0.45, -12, 12)
         bands = self._shifted(sound.bands, 2) * self._tone_control(4)
         return Sound(bands, self._shifted(sound.semitones, 5)).at_unit_level()
 
@@ -123,8 +103,10 @@ class Mixer:
             return mix.at_unit_level()
         lags = rng.normal(0, 0.7 * (not piece.electronic), 4) * [0.3, 1, 1, 1]  # players' own
         stems = [stem_of(piece, stem, hops - lag) for stem, lag in enumerate(lags)]
+        has_drums = bool(stems[0].semitones.any())
+        if has_drums and rng.random() < SLOW_SONG_SHARE:
+            stems[2:] = self._song_at_half_speed(piece, hops) or stems[2:]
         drums, bass, chords, lead = stems
-        has_drums = bool(drums.semitones.any())
         gains = 10 ** (rng.normal([-0.5, -2, -1, -2], [4.5, 4, 4, 5]) / 10)
         gains *= rng.random(4) > [0.13, 0.1, 0.05 * has_drums, 0.25]
         gains[0 if piece.kind == "pulse" else 2] += 1e-3
@@ -142,7 +124,7 @@ class Mixer:
                 stem.bands[first:last] *= 1e-6
                 stem.semitones[round(first / HOPS_PER_ROUND) : round(last / HOPS_PER_ROUND)] *= 1e-6
         if piece.kind != "beatless" and rng.random() < 0.3:  # a wall of sound, as from guitars
-            wall = _lagging(chords.bands + chords.bands.mean(axis=0), 0.1)
+            wall = lagging(chords.bands + chords.bands.mean(axis=0), 0.1)
             chords.bands[:] = 0.4 * chords.bands + wall * self._noise().bands
             gains[2] *= 2
         pitched = sum(
@@ -152,13 +134,28 @@ class Mixer:
         pitched = self._shifted(pitched, 2)
         struck = self._shifted(drums.bands, 2) * (self._tone_control(5) * np.float32(gains[0]))
         if piece.electronic and rng.random() < 0.35:  # side-chain compression from the kick
-            kick = _lagging(struck[:, :10].sum(axis=1, keepdims=True), 0.15)
+            kick = lagging(struck[:, :10].sum(axis=1, keepdims=True), 0.15)
             pitched /= 1 + np.float32(rng.uniform(1, 10) / (kick.mean() + 1e-9)) * kick
         if rng.random() < 0.15:  # an echo
             delay = rng.integers(8, 40)
             pitched[delay:] += pitched[:-delay] * np.float32(rng.uniform(0.03, 0.3))
         semitones = sum(s.semitones * np.float32(g) for s, g in zip(stems, gains, strict=True))
         return Sound(struck + pitched, self._shifted(semitones, 3)).at_unit_level()
+
+    def _song_at_half_speed(self, piece: Piece, hops: Times) -> list[Sound]:
+        """Return a ballad's chords and voice in time with a fast piece, if one fits it."""
+        if not _is_in_four(piece) or piece.bpm < FAST_BPM:
+            return []
+        drawn = (self.any_piece("pop") for _ in range(8))
+        fitting = (s for s in drawn if _is_in_four(s) and abs(np.log(2 * s.bpm / piece.bpm)) < 0.2)
+        if (song := next(fitting, None)) is None:
+            return []
+        beats = np.interp(hops * HOP_S, piece.beats_s, np.arange(len(piece.beats_s)))
+        bars = (beats - np.argmax(piece.places == 1)) / 4
+        first = np.argmax((song.places == 1) & (song.beats_s > 0))
+        song_beats = first + 2 * (bars - np.floor(bars[0]))
+        song_hops = np.interp(song_beats, np.arange(len(song.beats_s)), song.beats_s) / HOP_S
+        return [stem_of(song, stem, song_hops) for stem in (2, 3)]
 
     def talked_over(self, music: Sound) -> Sound:
         """Add, to some music, an MC or the crowd at a room microphone."""
@@ -171,19 +168,15 @@ class Mixer:
             return room.at_unit_level().plus(people, self._decibels(-8, 3)).at_unit_level()
         return music
 
-    def without_bass(self, music: Sound) -> Sound:
-        kept = 1 / (1 + np.exp(np.float32(self._rng.uniform(6, 22)) - _BAND))
-        return Sound(music.bands * kept, music.semitones).at_unit_level()
-
     def pad(self, music: Sound | None = None) -> Sound:
         """Return sustained chords: any, or those of `music` with every attack smeared away."""
         if music is None:
             bands, semitones = self.some("beatless", 2)
             return Sound(self._shifted(bands, 3), self._shifted(semitones, 6))
-        smeared = _lagging(_lagging(self.without_bass(music).bands, 0.02), 0.03)
+        smeared = lagging(lagging(self.without_bass(music).bands, 0.02), 0.03)
         depth = np.float32(self._rng.random())
         bands = smeared * (1 - depth + depth * self._noise().bands)
-        return Sound(bands, _lagging(music.semitones, 0.5)).at_unit_level()
+        return Sound(bands, lagging(music.semitones, 0.5)).at_unit_level()
 
     def riser(self, pad: Sound) -> Sound:
         """Add to a pad a swell of noise, or a pulse whose rate slides."""
@@ -196,67 +189,7 @@ class Mixer:
         wave = np.convolve(wave ** rng.uniform(2, 8), [0.2, 0.6, 0.2], "same")
         if rng.random() < 0.2:
             wave = np.geomspace(self._decibels(-25, -5), 1, HOPS)
-        colour = np.exp(-(((_BAND - rng.uniform(18, 46)) / rng.uniform(5, 18)) ** 2))
+        colour = np.exp(-(((BAND - rng.uniform(18, 46)) / rng.uniform(5, 18)) ** 2))
         source = pad if rng.random() < 0.25 else Sound(noise.bands * colour, noise.semitones)
         pulsing = Sound(source.bands * np.float32(wave)[:, None], source.semitones * 0.3)
         return pad.plus(pulsing.at_unit_level(), self._decibels(-6, 14)).at_unit_level()
-
-    def reverberated(self, sound: Sound, wet: np.float32) -> Sound:
-        decay_s, noise = self._rng.uniform(0.3, 2.5), self._noise()
-        return Sound(
-            *(
-                dry + _lagging(dry, 1 - 10 ** (-6 * HOP_S * hops / decay_s)) * grain * wet
-                for dry, grain, hops in zip(sound, noise, (1, HOPS_PER_ROUND), strict=True)
-            )
-        )
-
-    def roughened(self, sound: Sound, share: float) -> Sound:
-        """Let the partials of a mix beat against each other, and waver as players' notes do.
-
-        Powers that are merely added do neither: their bands rise a third less than a record's.
-        """
-        rng, noise = self._rng, self._noise()
-        depth, waver, expansion = np.float32(rng.uniform([0.25, 0, 0], [1, 0.7, 0.3]))
-        bands, semitones = (
-            powers * (1 + share * depth * (grain - 1))
-            for powers, grain in zip(sound, noise, strict=True)
-        )
-        bands *= np.exp(self._flutter[rng.integers(7 * HOPS) :][:HOPS] * (share * waver))
-        bands *= (bands / (bands.mean(axis=0) + 1e-12)).clip(1e-3, 30) ** expansion
-        return Sound(bands, semitones).at_unit_level()
-
-    def mastered(self, sound: Sound, evening_share: float = 0.6) -> Sound:
-        """Put a sound through a studio's effects, or through a poor chain of equipment."""
-        rng = self._rng
-        if rng.random() < 0.6:
-            sound = self.reverberated(sound, self._decibels(-18, 0))
-        energies, haze = sound.bands, self._decibels(-30, -10)
-        if rng.random() < evening_share:  # records are mixed towards a gently falling spectrum
-            mean = energies.mean(axis=0)
-            slope = 10 ** (-np.maximum(_BAND - 20, 0) * np.float32(rng.uniform(0.01, 0.07)))
-            gaps = slope / (mean + 1e-4 * mean.mean() + 1e-12)
-            energies = energies * gaps ** np.float32(rng.uniform(0.2, 0.95))
-        energies = energies * (self._tone_control(3) / (energies.mean() + 1e-12))
-        if rng.random() < 0.55:  # compression, up to a limiter's, in one band or three
-            for part in np.split(energies, [] if rng.random() < 0.6 else [12, 34], axis=1):
-                level = _lagging(part.mean(axis=1, keepdims=True), rng.uniform(0.15, 0.7))
-                part *= np.maximum(level / (level.mean() + 1e-12), 0.3) ** -np.float32(
-                    rng.uniform(0.2, 0.9)
-                )
-        if rng.random() < 0.35:  # distortion spreads each moment's energy over all bands
-            spread = self._decibels(-30, -9)
-            level = energies.mean(axis=1, keepdims=True)
-            energies += level * self._noise().bands * (self._tone_control(4) * spread)
-            haze += 3 * spread
-        if rng.random() < 0.4:
-            energies += self._noise().bands * (self._tone_control(5) * self._decibels(-50, -18))
-        if rng.random() < 0.3:  # a sustained sound masks a range of bands, so rely on no one range
-            masked = abs(_BAND - rng.uniform(0, BANDS)) < rng.uniform(2, 9)
-            masking = energies.mean(axis=0) * masked * self._decibels(-3, 7)
-            energies += self._noise().bands * masking
-        if rng.random() < 0.15:  # a filter, a low sample rate or a small microphone
-            edge = rng.uniform(28, 47) - _BAND if rng.random() < 0.5 else _BAND - rng.uniform(4, 18)
-            energies *= (10 ** np.minimum(edge * rng.uniform(0.2, 0.8), 0)).astype(np.float32)
-        semitones = sound.semitones
-        semitones = semitones + self._noise().semitones * (haze * semitones.mean(1, keepdims=True))
-        return Sound(energies / (energies.mean() + 1e-12), semitones / (sound.bands.mean() + 1e-12))

@@ -118,7 +118,7 @@ class BeatModel(Model):
             "phase": cross_entropy(logits[..., network.PHASE], labels.phase),
             "tempo": 0.5 * cross_entropy(logits[..., network.TEMPO], labels.tempo),
             "place": cross_entropy(logits[..., network.PLACE], labels.place),
-            "pulse": binary(logits[..., network.PULSE], labels.pulse),
+            "pulse": 2 * binary(logits[..., network.PULSE], labels.pulse),
         }
 
 

@@ -20,6 +20,7 @@ from training.material.score import PIECE_S, Samples, Score, Times
 from training.mixing import stem_of
 from training.models import BeatModel
 
+MIN_BPM, MAX_BPM = 88, 207  # a slower answer is too often the half of a fast piece
 MIN_AGREEMENT = 0.55  # between the network's phase and the grid's, over the whole piece
 MIN_BAR_AGREEMENT = 0.5
 MIN_BAR_LEAD = 1.8  # over the next best count
@@ -34,7 +35,8 @@ def _grid(logits: Samples, frames_s: Times) -> tuple[float, float] | None:
     spectrum = fft.fft(phases, 2**19)
     peak = int(abs(spectrum).argmax())
     beats_hz = fft.fftfreq(len(spectrum), HOP_S * HOPS_PER_FRAME)[peak]
-    if abs(spectrum[peak]) < MIN_AGREEMENT * abs(phases).sum() or not 1 < beats_hz < 3.45:
+    agreement = abs(spectrum[peak]) / abs(phases).sum()
+    if agreement < MIN_AGREEMENT or not MIN_BPM < 60 * beats_hz < MAX_BPM:
         return None
     return frames_s[0] - np.angle(spectrum[peak]) / (2 * np.pi * beats_hz), 1 / beats_hz
 

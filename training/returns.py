@@ -8,10 +8,11 @@ from beatd.analysis.front_end.levels import zone_summer
 from beatd.analysis.front_end.spectrum import HOP_S
 from beatd.analysis.pulse.layers import BANDS
 from training.batches import Batch
+from training.effects import HOPS
 from training.features import Sound
 from training.material.score import Samples
 from training.material.store import Piece
-from training.mixing import HOPS, Mixer
+from training.mixing import Mixer
 
 SONG_KINDS = ("arranged", "hard", "hard", "band", "drummer", "pop", "groove", "game", "module")
 SONG_KINDS += ("whole",) * 6

@@ -11,14 +11,16 @@ from beatd.analysis.front_end.spectrum import HOP_S, HOPS_PER_ROUND
 from beatd.analysis.pulse.layers import BANDS
 from beatd.analysis.scene.scene_network import CLASSES, level_features
 from training.batches import Batch
+from training.effects import ROUNDS
 from training.features import Ear, Sound
 from training.material.store import Piece
-from training.mixing import ROUNDS, Mixer
+from training.mixing import Mixer
 
-SHARES = {"music": 0.5, "talk": 0.36, "idle": 0.14}
+SHARES = {"music": 0.45, "talk": 0.37, "idle": 0.18}
 MUSIC_KINDS = ("whole",) * 7 + ("pop",) * 3 + ("arranged", "hard", "band") * 2
 MUSIC_KINDS += ("module", "drummer", "folk", "groove", "game")
-TALK_SHARES = (0.5, 0.36, 0.1, 0.04)  # a voice, a room, applause, a crowd
+TALK_SHARES = (0.46, 0.42, 0.08, 0.04)  # a voice, a room, applause, a crowd
+FAINT_DB = -34.0
 CUT_SHARE = 0.75
 CHANGE_SHARE = 0.4  # of the examples have a change of scene in the middle too
 
@@ -64,8 +66,9 @@ class SceneBatcher:
         gain = peak * 10 ** (-self._rng.uniform(low_db, high_db) / 10)
         return sound.plus(self._mixer.idle_line(), gain)
 
-    def _at_any_level(self, sound: Sound) -> Sound:
-        return self._peaking_at(sound, *((-15, 5) if self._rng.random() < 0.55 else (-65, 25)))
+    def _at_any_level(self, sound: Sound, lowest_db: float = -65) -> Sound:
+        is_usual = self._rng.random() < 0.55
+        return self._peaking_at(sound, *((-15, 5) if is_usual else (lowest_db, 25)))
 
     def _music(self) -> Sound:
         rng, mixer, draw = self._rng, self._mixer, self._rng.random()
@@ -76,6 +79,8 @@ class SceneBatcher:
             return self._peaking_at(clicks, -30, 12)
         if draw < 0.2:
             sound = mixer.pad() if draw < 0.14 else mixer.riser(mixer.pad())
+        elif draw < 0.32:
+            sound = self._voice_over_thin_backing()
         else:
             piece = mixer.any_piece(*MUSIC_KINDS)
             hops = mixer.any_hops(piece, 0.15)
@@ -89,6 +94,8 @@ class SceneBatcher:
                 sound.replace(slice(first, first + rng.integers(2, 7)), sound.scaled(1e-5))
         if rng.random() < 0.7:
             sound = mixer.mastered(sound)
+        if rng.random() < 0.6:
+            sound = mixer.roughened(sound, rng.uniform(0.4, 1))
         if rng.random() < 0.3:
             sound = self._over_a_line(sound, 18, 50)
         if rng.random() < 0.1:  # an old record
@@ -96,6 +103,12 @@ class SceneBatcher:
                 mixer.some("ticks"), sound.bands.mean() * 10 ** rng.uniform(-3, -1.3)
             )
         return self._at_any_level(sound)
+
+    def _voice_over_thin_backing(self) -> Sound:
+        rng, mixer = self._rng, self._mixer
+        backing = mixer.some(rng.choice(["pop", "folk", "band", "contrary"]), 2)
+        voice = mixer.some("pop", 3) if rng.random() < 0.6 else mixer.voice()
+        return voice.plus(backing, 10 ** rng.uniform(-1.1, 0)).at_unit_level()
 
     def _talk(self) -> Sound:
         rng, mixer = self._rng, self._mixer
@@ -111,16 +124,23 @@ class SceneBatcher:
             sound = sound.plus(mixer.some("ticks"), 10 ** rng.uniform(-3, -1))
         if rng.random() < 0.6:
             sound = mixer.mastered(sound, evening_share=0.3)
-        return self._at_any_level(sound)
+        if rng.random() < 0.6:
+            sound = mixer.roughened(sound, rng.uniform(0.2, 1))
+        return self._at_any_level(sound, FAINT_DB if source == mixer.room else -65)
 
     def _idle(self) -> Sound:
         rng, mixer, draw = self._rng, self._mixer, self._rng.random()
         if draw < 0.1:
             return mixer.idle_line().scaled(0)
-        if draw < 0.5:
+        if draw < 0.42:
             return self._peaking_at(mixer.idle_line(), -85, 20)
+        if draw > 0.85:  # its clatter could not be told from a line's
+            return self._peaking_at(self._over_a_line(mixer.room(), 10, 55), -65, FAINT_DB)
         ticks = mixer.some("ticks")
-        if draw < 0.7:  # hardly out of the noise, so the level does not matter
+        if draw < 0.58:  # hardly out of the noise, so the level does not matter
             return self._peaking_at(self._over_a_line(ticks, -3, 20), -70, -12)
-        ticks = self._over_a_line(ticks, 15, 55) if rng.random() < 0.8 else ticks
-        return self._peaking_at(ticks, -75, -34)
+        if rng.random() < 0.4:  # a run-out groove thumps, crackles and rumbles
+            ticks = ticks.plus(mixer.some("ticks"), 10 ** rng.uniform(-1, 1))
+            ticks = ticks.plus(mixer.rumble(), 10 ** rng.uniform(-1.5, 1.5))
+        ticks = self._over_a_line(ticks, 8, 55) if rng.random() < 0.8 else ticks
+        return self._peaking_at(ticks, -75 if rng.random() < 0.5 else -48, FAINT_DB)

@@ -28,12 +28,13 @@ from training.material.score import (
     Score,
 )
 from training.material.store import Spectra, spectra_of, store
-from training.material.styles import BAND_STYLES, HARD_STYLES
+from training.material.styles import BAND_STYLES, CONTRARY_STYLES, HARD_STYLES
 
 WRITERS = {  # and the number of pieces from each
     "arranged": (arrange, 1500),
     "hard": (partial(arrange, table=HARD_STYLES), 1000),
     "band": (partial(arrange, table=BAND_STYLES), 900),
+    "contrary": (partial(arrange, table=CONTRARY_STYLES), 400),
     "pulse": (arrange_pulse, 40),
     "beatless": (arrange_beatless, 110),
 }

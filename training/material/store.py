@@ -31,6 +31,10 @@ class Piece(NamedTuple):
     beats_per_bar: int
     electronic: bool
 
+    @property
+    def bpm(self) -> float:
+        return 60 / float(np.median(np.diff(self.beats_s)))
+
 
 @cache
 def _banks(rate_hz: int) -> tuple[Samples, Samples]:

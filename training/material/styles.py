@@ -241,5 +241,28 @@ BAND_STYLES = {
         ("9000007090000070",), ("8000708000706030", "3070307030707070"), (24, 24, 0, 4, 26),
         swing_16th=0, drift=0.008),
 }
+
+# The loudest stroke is not the beat. Swing that is too fast to follow is counted in two.
+CONTRARY_STYLES = {
+    "bebop": Style(
+        3, (106, 155), (RESTS, "2000100120001001"), (OFFBEATS, "0151015101510151", RESTS),
+        ("7099709970997099", "6096609660966096", OFFBEATS), (EIGHTHS, EIGHTHS, "9070907090719070"),
+        ("5003200350033003", "7004000270040002", EIGHTHS), (0, 0, 0, 26, 11, 61),
+        swing_16th=0.8, drift=0.008),
+    "stride": Style(
+        2, (92, 140), (RESTS, FOUR_ON_FLOOR), (RESTS, OFFBEATS, "0093009300930093"),
+        (RESTS, OFFBEATS, "7099709970997099"), (QUARTERS, "9020902090209050"),
+        (OFFBEATS, EIGHTHS, "3092309230923092"), (0, 0, 3, 25, 26, 105),
+        swing_16th=0.6, drift=0.01),
+    "boogie": Style(
+        2, (84, 175), (RESTS, RESTS, FOUR_ON_FLOOR), (RESTS, BACKBEAT), (RESTS, QUARTERS, EIGHTHS),
+        (EIGHTHS, "5090509050905090", RESTS), (EIGHTHS, "5090509050905090", "9090309070903090"),
+        (25, 26, 27, 27, 29, 0), swing_8th=0.85, swing_16th=0, drift=0.015),
+    "pushed_riff": Style(
+        3, (84, 160), ("9000006020600030", "7020107030501070", RESTS), (BACKBEAT, BACKBEAT, RESTS),
+        (EIGHTHS, QUARTERS, RESTS), ("8020307020603060", EIGHTHS, RESTS),
+        ("8030408030703070", "7052507030625062", "9009009020605050"), DRIVEN * 3 + (25, 27),
+        swing_8th=0.1, swing_16th=0.05, drift=0.008),
+}
 # fmt: on
 ALL_STYLES = STYLES | HARD_STYLES | BAND_STYLES
