@@ -94,7 +94,7 @@ class TempoTracker:
             guess = self._guesser.rest(now_s)
         else:
             guess = self._guesser.hear(subbands, harmony.features, now_s)
-        judgement = judge.judgement(guess.pulse)
+        judgement = judge.judgement(guess.pulse, guess.certainty)
         gate.hear(judgement, self._opinion(guess))
         if self._is_tapping:  # perhaps on a line that was taken for idle
             gate.tell("a tempo from the operator")

@@ -31,7 +31,7 @@ class Judgement(NamedTuple):
 
 
 class Judge:
-    """Each round, call `hear`, and then `judgement` with the chance of a pulse."""
+    """Each round, call `hear`, and then `judgement` with the chances of the guess."""
 
     def __init__(self, settings: AnalysisSettings, examine: Callable[[], bool]) -> None:
         """`examine` tells by rule whether the latest second of sound is an idle line."""
@@ -79,10 +79,11 @@ class Judge:
         gate_dbfs = self._settings.gate_dbfs
         return gate_dbfs > GATE_OFF_DBFS and power < 10 ** (gate_dbfs / 10)
 
-    def judgement(self, pulse: float) -> Judgement:
-        """Return the round's judgement. A clear pulse speaks against talk."""
+    def judgement(self, pulse: float, certainty: float) -> Judgement:
+        """Return the round's judgement. A clear beat speaks against talk; a room's is vague."""
         self._is_plain_music = pulse > PLAIN and self._is_sure_of_music
-        doubt = min(1.0, (1 - pulse) / (pulse + 1e-9))  # scales the odds on talk
+        clear = pulse * certainty
+        doubt = min(1.0, (1 - clear) / (clear + 1e-9)) ** 2  # scales the odds on talk
         sound = 1 - self.idle
         talk = sound * self.talk * doubt / (sound - self.talk * (1 - doubt) + 1e-9)
         music = sound - talk
