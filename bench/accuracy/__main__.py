@@ -118,6 +118,11 @@ def _on_music(track: Track) -> Iterator[tuple[str, str]]:
 def _through_a_night(track: Track) -> Iterator[tuple[str, str]]:
     yield "Speech clips with no beat at all", f"{_set_figures(track, 'speech')['no_beat']:.0%}"
     yield "Beats in all the rooms", f"{_set_figures(track, 'rooms')['beats']:.0f}"
+    excerpts = list(night.room_excerpts())
+    yield (
+        f"Of {len(excerpts)} room excerpts, no beat",
+        f"{night.beatless_share(track, excerpts):.0%}",
+    )
     for name, shares in night.after_songs(track):
         yield f"A song, then {name}: dark in 6 s; no new tempo", "{:.0%}; {:.0%}".format(*shares)
     yield "F_octave alone / under an MC", "{:.3f} / {:.3f}".format(*night.under_an_mc(track))

@@ -63,6 +63,16 @@ def beatless_share(track: Track, clips: list[Recording]) -> float:
     return float(np.mean([not len(track(clip.samples, clip.rate_hz)) for clip in clips]))
 
 
+def room_excerpts() -> Iterator[Recording]:
+    """Yield 40 s of each room from several starts, as it is, and slower and faster."""
+    for room in corpus.recordings("rooms"):
+        length = 40 * room.rate_hz
+        for start in range(0, max(1, len(room.samples) - length), length):
+            for speed_percent in (83, 100, 120):
+                samples = at_rate(room.samples[start : start + length], speed_percent, 100)
+                yield Recording(room.name, samples, room.rate_hz, room.reference)
+
+
 def _after_songs(track: Track, sound: Callable[[int, Recording], Samples]) -> tuple[float, float]:
     """Return the shares that are dark within 6 s, and that bring no new tempo."""
     dark, same = [], []
@@ -83,7 +93,13 @@ def after_songs(track: Track) -> Iterator[tuple[str, tuple[float, float]]]:
         kind = night.FAULTY_LINES[number % len(night.FAULTY_LINES)]
         return at_rate(night.faulty_line(kind, 30), music.RATE_HZ, song.rate_hz)
 
-    for name, sound in (("talk", _talk), ("applause", applause), ("ticks or crackle", fault)):
+    def room(number: int, song: Recording) -> Samples:
+        place = (rooms := corpus.recordings("rooms"))[number % len(rooms)]
+        samples = at_rate(place.samples[: 30 * place.rate_hz], place.rate_hz, song.rate_hz)
+        return at_level(samples, MUSIC_DBFS - 15)
+
+    sounds = {"talk": _talk, "applause": applause, "ticks or crackle": fault, "a room": room}
+    for name, sound in sounds.items():
         yield name, _after_songs(track, sound)
 
 
