@@ -22,7 +22,7 @@ FLOORS = {
     "songs": {"F_octave": 0.915, "F_tight": 0.89, "down_F": 0.74, "bpm_fine": 0.88},
     "records": {"F": 0.96, "F_octave": 0.97, "down_F": 0.84, "never_dark": 1.0},
     "bands": {"F_octave": 0.98},
-    "speech": {"no_beat": 0.92},
+    "speech": {"no_beat": 0.96},
     "rooms": {"beats": 10},
     "genres/test": {
         "F": 0.8,
