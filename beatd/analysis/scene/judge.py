@@ -62,8 +62,9 @@ class Judge:
             levels = level_features(self._peak / level, min(powers) / level)
             music, self.talk, self.idle = self._network.process(subbands.features, harmony, levels)
             self._is_sure_of_music = music > PLAIN
-            if is_loud or self._rule.is_idle(now_s):  # only the network knows faint ticks
-                self.idle = float(self._rule.is_idle(now_s))
+            is_idle_by_rule = self._rule.is_idle(now_s)
+            if is_loud or is_idle_by_rule:  # only the network knows faint ticks
+                self.idle = float(is_idle_by_rule)
                 self.talk *= 1 - self.idle
         if is_overruled or not self._network or now_s < FIRST_JUDGEMENT_S:
             self.talk, self.idle = 0.0, float(self._rule.is_idle(now_s))
