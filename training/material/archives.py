@@ -14,7 +14,7 @@ import numpy as np
 
 from training.material.arranger import Chart, accompany, add_tune, any_style
 from training.material.midi import Song
-from training.material.score import PIECE_S, VOICE, Note, Score, Times, beat_times
+from training.material.score import PIECE_S, VOICE, Note, Score, Times, beat_times, bpm_of
 from training.material.styles import ALL_STYLES, GUITARS, KEYS, PADS
 
 NAMES = ("groove", "nottingham", "pop909")
@@ -147,7 +147,7 @@ def _even_stretches(beats_s: Times, is_downbeat: np.ndarray) -> list[tuple[slice
 
 
 def _drums_for(rng: np.random.Generator, chart: Chart, drummers: list[Take]) -> list[Note]:
-    bpm = 60 / np.median(np.diff(chart.beats_s))
+    bpm = bpm_of(chart.beats_s)
     fitting = [
         take
         for take in drummers
@@ -170,7 +170,7 @@ def pop_scores(
         start_s = rows[span.start, 0] + rng.uniform(0.2, 2)
         beats_s, written_s = rows[span, 0] - start_s, song.written_beats_s() - start_s
         melody, counter, piano = (_timed(part, written_s) for part in song.parts(3))
-        bpm = 60 / np.median(np.diff(beats_s))
+        bpm = bpm_of(beats_s)
         if len(piano) < 30 or not 50 < bpm < 170:
             continue
         chart = Chart(beats_s, meter, roots=_roots(piano, beats_s, 2 if meter == 4 else 3))

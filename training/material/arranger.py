@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from training.material import score as gm
-from training.material.score import PIECE_S, Note, Score, Times, beat_times, time_of
+from training.material.score import PIECE_S, Note, Score, Times, beat_times, bpm_of, time_of
 from training.material.styles import ALL_STYLES, HELD, PADS, RESTS, STYLES, SYNCOPATED, Style
 
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10))
@@ -31,7 +31,7 @@ class _Arranger:
     ) -> None:
         self.rng, self.style = rng, style
         beats_s, meter, self.swing_8th, self.swing_16th, roots = chart
-        self.bpm = 60 / float(np.median(np.diff(beats_s)))
+        self.bpm = bpm_of(beats_s)
         places = np.arange(len(beats_s)) % meter + 1
         self.score = Score(beats_s, places, meter, electronic=electronic)
         self.steps, self.bars = 4 * meter, len(beats_s) // meter - 1

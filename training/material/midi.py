@@ -13,7 +13,7 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from training.material.score import PIECE_S, STEMS, Note, Score, Times, beat_times
+from training.material.score import PIECE_S, STEMS, Note, Score, Times, beat_times, bpm_of
 
 MMA_LIBRARY = Path("/usr/share/mma/lib")
 # The first word found in a groove's name gives its tempo; the library itself states none.
@@ -123,7 +123,7 @@ def game_scores(rng: np.random.Generator, data: bytes, most: int) -> Iterator[Sc
     if meters not in ({(4, 4)}, {(3, 4)}) or not song.follows_its_grid():
         return
     beats_s = song.written_beats_s()
-    if not 62 <= 60 / np.median(np.diff(beats_s)) <= 190:
+    if not 62 <= bpm_of(beats_s) <= 190:
         return
     for start_s in rng.permutation(np.arange(0, beats_s[-1] - PIECE_S, PIECE_S * 0.8))[:most]:
         yield song.score(beats_s - start_s, next(iter(meters))[0])

@@ -52,6 +52,10 @@ def beat_times(rng: np.random.Generator, bpm: float, drift: float) -> Times:
     return np.cumsum(periods_s) - rng.uniform(1, 9) * 60 / bpm
 
 
+def bpm_of(beats_s: Times) -> float:
+    return 60 / float(np.median(np.diff(beats_s)))
+
+
 def time_of(beats_s: Times, position: float) -> float:
     """Return the time of a position counted in beats."""
     return float(np.interp(position, np.arange(len(beats_s)), beats_s))

@@ -10,7 +10,7 @@ from scipy import fft
 
 from beatd.analysis.front_end import harmony, spectrum
 from beatd.analysis.pulse.layers import BANDS
-from training.material.score import RATE_HZ, Samples, Score, Times
+from training.material.score import RATE_HZ, Samples, Score, Times, bpm_of
 
 HOPS_PER_CHORD = 8  # semitones are stored twice a round, so that they can be stretched
 
@@ -33,7 +33,7 @@ class Piece(NamedTuple):
 
     @property
     def bpm(self) -> float:
-        return 60 / float(np.median(np.diff(self.beats_s)))
+        return bpm_of(self.beats_s)
 
 
 @cache
